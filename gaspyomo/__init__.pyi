@@ -46,7 +46,7 @@ from .studies.markets import marginal_costs as marginal_costs
 from .studies.planning import build_plan_model as build_plan_model
 from .studies.planning import plan as plan
 from .studies.saving import saving as saving
-from .studies.simulation import simulate as simulate
+from .studies.simulate import simulate as simulate
 from .studies.solve import solve as solve
 from .studies.topology import topology as topology
 

@@ -166,6 +166,8 @@ def _plan_sections(plan: Plan, units: Units) -> dict[str, Section]:
     )
     line_pack = _picture("Line pack", (WIDTH, 4), plans.line_pack, plan, units=units)
     pressures = _picture("Pressures against their limits", (WIDTH, 4.4), plans.pressures, plan, units=units)
+    faults = [title for title in ("broken limits", "giving way", "broken today") if title in tables]
+    sections = {title.capitalize(): Section(tables=_captioned(tables[title])) for title in faults} | sections
     return sections | {
         "Line pack": Section(pictures=[line_pack]),
         "Pressures": Section(pictures=[pressures]),

@@ -14,7 +14,9 @@ from gaspyomo.io.formats import WRITERS
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.result import VERIFIED, Result
 from gaspyomo.network.network import Network
+from gaspyomo.studies.planning.horizons import Request
 from gaspyomo.studies.simulation.set_points import with_set_points
+from gaspyomo.studies.transient import simulate_over_time
 
 
 def require_outputs(options: Namespace) -> None:
@@ -78,25 +80,35 @@ def solve_command(options: Namespace) -> int:
 
 def simulate_command(options: Namespace) -> int:
     """Simulate the set points. Broken limits give the exit status 1."""
-    network = read_with_set_points(options)
+    network = read_case(options)
     require_outputs(options)
+    request = _request(options, network)
+    if request.is_over_time:
+        return deliver(options, simulate_over_time(network, options.set_points, request, options.encoding))
+    network = with_set_points(network, options.set_points, options.encoding)
     with within(options.set_points or options.case):
         result = gp.simulate(network)
     return deliver(options, result)
 
 
-def read_with_set_points(options: Namespace) -> Network:
-    """Return the case, with the set points of `--set-points` on its elements."""
-    return with_set_points(read_case(options), options.set_points, options.encoding)
-
-
 def saving_command(options: Namespace) -> int:
     """Compare today's set points with the best operation."""
-    network = read_with_set_points(options)
+    network = read_case(options)
     require_outputs(options)
+    request = _request(options, network)
+    search = {key: getattr(options, key) for key in ("changes", "time_limit", "seed")}
+    if request.is_over_time:
+        times = {key: value for key, value in request._asdict().items() if key != "end"}
+        return deliver(options, gp.saving(network, options.set_points, **times, **search))
+    network = with_set_points(network, options.set_points, options.encoding)
     with within(options.set_points or options.case):
-        result = gp.saving(network, changes=options.changes, time_limit=options.time_limit, seed=options.seed)
+        result = gp.saving(network, **search)
     return deliver(options, result)
+
+
+def _request(options: Namespace, network: Network) -> Request:
+    profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
+    return Request(profile, options.step, getattr(options, "end", None), options.start, options.start_at, options.trip)
 
 
 REPORT_CURVE = 8  # points
@@ -121,9 +133,8 @@ def plan_command(options: Namespace) -> int:
         raise InputError("give --profile TABLE, with the first column 'time [h]' or timestamps; or --trip ID")
     network = read_case(options)
     require_outputs(options)
-    profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
-    given = {key: getattr(options, key) for key in ("step", "end", "start", "trip", "time_limit", "seed", "tee")}
-    return deliver(options, gp.plan(network, profile, **given))
+    search = {key: getattr(options, key) for key in ("time_limit", "seed", "tee")}
+    return deliver(options, gp.plan(network, **_request(options, network)._asdict(), **search))
 
 
 def expand_command(options: Namespace) -> int:

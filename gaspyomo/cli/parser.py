@@ -41,19 +41,13 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
     )
-    simulate = command("simulate", "give the pressures and flows for today's set points, and the limits they break")
+    simulate = command("simulate", "give the pressures and flows for today's set points, steady or over time")
     saving = command("saving", "set today's set points beside the best operation: what to change, and the saving")
     capacity = command("capacity", "find the largest delivery, and the limits that bind")
     capacity.add_argument("--curve", type=int, metavar="N", help="give the cost at N deliveries too; 8 with --report")
     plan = command("plan", "plan a day or a week with the gas that the pipes store, or say how long it lasts")
-    plan.add_argument("--profile", metavar="TABLE", help="a .csv or .xlsx table over time, or GasModels' time series")
-    plan.add_argument("--step", type=float, metavar="MINUTES", help="by default 15")
     plan.add_argument(
         "--end", help="full (default): with the line pack and stocks of the start; total; free; or periodic"
-    )
-    plan.add_argument("--start", metavar="RESULT.json", help="begin in the state of a steady result")
-    plan.add_argument(
-        "--trip", action="append", metavar="ID", help="how long do we last without this supply, station or unit?"
     )
     expand = command("expand", "find the cheapest pipes and stations to build, so that every scenario is served")
     expand.add_argument(
@@ -126,11 +120,27 @@ def build_parser() -> argparse.ArgumentParser:
 
     for subparser in (simulate, saving, batch):
         subparser.add_argument(
-            "--set-points", metavar="TABLE", help="a .csv or .xlsx table, or a result; else the case's own"
+            "--set-points", metavar="TABLE", help="a .csv or .xlsx table, a result or a plan; else the case's own"
         )
     for subparser in (saving, batch):
         subparser.add_argument(
             "--changes", type=int, metavar="N", help="at most N links get another mode or unit count"
+        )
+    for subparser in (simulate, saving, plan, batch):
+        subparser.add_argument(
+            "--profile", metavar="TABLE", help="a .csv or .xlsx table over time, or GasModels' time series"
+        )
+        subparser.add_argument("--step", type=float, metavar="MINUTES", help="of a profile; by default 15")
+        subparser.add_argument("--start", metavar="RESULT.json", help="begin in the state of a steady result or a plan")
+    for subparser in (simulate, saving, plan):
+        subparser.add_argument(
+            "--start-at",
+            type=float,
+            metavar="HOUR",
+            help="of that plan; by default where the profile begins, or its end",
+        )
+        subparser.add_argument(
+            "--trip", action="append", metavar="ID", help="how long do we last without this supply, station or unit?"
         )
     for subparser in (capacity, batch):
         subparser.add_argument(

@@ -24,6 +24,7 @@ from gaspyomo.network.data import HOUR, supply_money
 from gaspyomo.network.horizon import (
     FUEL_SHARE,
     REFILLING_ENDS,
+    UNSTATED_STOCK,
     Budget,
     Horizon,
     PipeCells,
@@ -37,8 +38,6 @@ from gaspyomo.network.horizon import (
 from gaspyomo.network.money import usual_rate
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import SAME_TIME
-
-UNSTATED_STOCK = 0.5  # of the working volume
 
 
 def blocks_of(model: pyo.Block) -> list[pyo.Block]:
@@ -121,6 +120,7 @@ START_SLACK = (
 REAL_GAS_START_SLACK = 0.02  # bar; in a real gas, a pipe's cells do not add up to its own law to the last digit
 STEADY_GAS_START_SLACK = 0.05  # bar; the stations' own piping has the network's gas, and not the start's
 UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
+OTHER_GRID_SLACK = 1e-5  # of a line pack that a simulation left, whose steps add its supplies up in another way
 END_SLACK = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
 
 
@@ -134,11 +134,11 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
     if horizon.start is None and horizon.end != "periodic":
         for part in budgets:
             _make_steady(first, part, horizon)
-    if horizon.end in REFILLING_ENDS:
+    if horizon.end in REFILLING_ENDS or horizon.leaves:
         pipes = horizon.cells.pipes.values()
         groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
         _keep_line_pack(model, "end_full", groups, scales)
-    if horizon.end == "full":
+    if horizon.end == "full" or horizon.leaves:
         _keep_line_pack(model, "end_behind", pipes_behind_stations(horizon.network), scales)
         _keep_stocks(model)
     elif horizon.end == "periodic" and not horizon.is_ring:
@@ -152,14 +152,17 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
 
 
 def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], scales: Scales) -> None:
-    """Add a row for each group of pipes, which then ends with at least the gas that it began with."""
+    """Add a row for each group of pipes, which then ends with at least the gas that it began with, or has to leave."""
     horizon: Horizon = model.horizon
     first, *_, last = blocks_of(model)
     rows = {}
     sizes = {}
     for key, pipes in groups.items():
         began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
-        rows[key] = ended - (1 - END_SLACK) * began >= 0
+        least = (1 - END_SLACK) * began
+        if horizon.leaves:
+            least = (1 - OTHER_GRID_SLACK) * sum(horizon.leaves.line_packs[pipe] for pipe in pipes)
+        rows[key] = ended - least >= 0
         volume = sum(volume_of(horizon.cells.pipes[pipe]) for pipe in pipes)
         sizes[key] = volume * horizon.network.gas.density(scales.pressure) / 10
     add_constraint(model, name, rows, sizes)
@@ -171,6 +174,8 @@ def _keep_stocks(model: pyo.Block) -> None:
     sizes = {}
     for name, allowed in allowed_withdrawals(model.horizon.periods, model.horizon.hours).items():
         sizes[name] = 1 / first.scaling_factor[first.stock[name]]
+        if model.horizon.leaves:
+            allowed = first.stock[name].value - model.horizon.leaves.stocks[name]
         rows[name] = first.stock[name] - last.stock[name] <= allowed + END_SLACK * sizes[name]
     add_constraint(model, "end_stock", rows, sizes)
 
@@ -193,7 +198,7 @@ def _narrow(variable: Any, value: float, near: float) -> None:
 
 
 def _hold_start(block: pyo.Block, state: StartState) -> None:
-    """Hold a steady result's pressures and choices. Where its supplies are others, the nodes' packing makes up."""
+    """Hold a state's pressures and choices. Where its supplies are others, the nodes' packing makes up."""
     network = block.network
     horizon = block.model().horizon
     cells = horizon.cells
@@ -209,9 +214,12 @@ def _hold_start(block: pyo.Block, state: StartState) -> None:
             _narrow(variable, row["pressure"], near)
         if name in cells.volumes and not horizon.start_fits and not block.supply[name].fixed:
             _narrow(block.supply[name], row["supply"], START_SLACK)
+    inside = cells.state_inside(network.gas, state)[0]
     for name in cells.volumes:
-        if horizon.start_fits or name not in state["nodes"]:
+        if horizon.start_fits or (horizon.is_steady_at_start and name not in state["nodes"]):
             block.packing[name].fix(0.0)
+        elif name not in state["nodes"]:
+            _narrow(block.pressure[name], inside[name], near)
     for link in network.links:
         row = state[f"{link.noun}s"][link.id]
         if not horizon.start_fits and {link.from_node, link.to_node} <= cells.volumes.keys():
@@ -414,6 +422,28 @@ def _scales(horizon: Horizon) -> Scales:
     return Scales(**largest | {"flow": max(largest["flow"], min(taken, MAX_TYPICAL_FLOW))})
 
 
+def _add_time(block: pyo.Block, horizon: Horizon, period: Network, network: Network, scales: Scales) -> None:
+    """Add the rows of one time. `network` is its `period` in cells. A simulation's block has `recycled` already."""
+    block.packing = pyo.Var(list(horizon.cells.volumes), initialize=0.0)
+    stored: dict[str, Value] = dict(block.packing.items())
+    for name, recycled in getattr(block, "recycled", {}).items():
+        stored[name] = stored.get(name, 0.0) + recycled
+    add_equations(block, network, scales, stored)
+    block.scaling_factor.set_value(block.packing, 1 / scales.flow, expand=False)
+    add_pipe_ends(block, period, horizon.cells, scales)
+    block.hourly_cost = pyo.Expression(expr=hourly_cost(block, network))
+
+
+def build_instant(horizon: Horizon, period: Network, network: Network) -> pyo.ConcreteModel:
+    """Return the model of one time by itself. Its `packing`, and what its nodes lose as `recycled`, are free."""
+    model = pyo.ConcreteModel(name=network.name)
+    ends = dict.fromkeys(end for station in network.stations for end in (station.from_node, station.to_node))
+    model.recycled = pyo.Var(list(ends), initialize=0.0)
+    _add_time(model, horizon, period, network, Scales.of(period))
+    model.cost = pyo.Objective(expr=model.hourly_cost)
+    return model
+
+
 def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     """Return the model of a horizon, which is kept as `model.horizon`."""
     model = pyo.ConcreteModel(name=horizon.network.name)
@@ -423,15 +453,10 @@ def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     model.at = pyo.Block(model.times)
     scales = _scales(horizon)
     for (hour, block), period in zip(model.at.items(), horizon.periods, strict=False):
-        network = horizon.in_cells(period)
-        block.packing = pyo.Var(list(horizon.cells.volumes), initialize=0.0)
-        add_equations(block, network, scales, block.packing)
-        block.scaling_factor.set_value(block.packing, 1 / scales.flow, expand=False)
-        add_pipe_ends(block, period, horizon.cells, scales)
+        _add_time(block, horizon, period, horizon.in_cells(period), scales)
         bar_choices(block, period)
         if nominated := horizon.profile.sources_with_fuel(horizon.network, hour):
             add_source_limits(block, nominated, scales)
-        block.hourly_cost = pyo.Expression(expr=hourly_cost(block, network))
     add_line_pack(model, scales)
     add_stocks(model, scales)
     add_starts(model)

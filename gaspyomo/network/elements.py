@@ -5,6 +5,7 @@ Units: bar absolute, kg/s, MW, m. Each attribute is a key of the case file.
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, product
@@ -473,6 +474,11 @@ class Station(Control):
         """The ids of its compressor types."""
         named = (machine.type for configuration in self.configurations for machine in configuration.machines)
         return list(dict.fromkeys(named)) if self.type is None else [self.type]
+
+    def option_of(self, row: Mapping[str, Any]) -> int:
+        """Return the unit count in a result's row or, where there are configurations, the number of its one."""
+        names = [configuration.id for configuration in self.configurations]
+        return names.index(row["configuration"]) + 1 if row.get("configuration") in names else round(row["units"] or 0)
 
     @property
     def max_units(self) -> int:

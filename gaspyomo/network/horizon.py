@@ -22,6 +22,7 @@ from gaspyomo.network.checks import ROUNDING, burners, connected_parts
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Node, Pipe, Station
 from gaspyomo.network.network import Network
+from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.profile import SAME_TIME, Profile
 
 Hours = NDArray[Any]
@@ -29,6 +30,7 @@ THETA = 0.55  # the later time's weight in a step. At 0.5 the flows ring for eve
 SHORTEST_STEP = 10 / 3600  # h; a step this short has a weight of 1, which takes up a sudden change without ringing
 MAX_TIMES = 20_000
 PROFILE_TOLERANCE = 0.01  # of a column's largest value: how far the plan's times may miss a row of the profile
+STEADY_FLOW = 1e-4  # kg/s, by which the flows at a steady pipe's ends may differ
 PRESSURE_TOLERANCE = 1e-4  # the same for a limit on pressures, which no line pack evens out
 
 
@@ -65,7 +67,11 @@ def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
             return hours, None
         refined = with_times(hours, [hour])
         if len(hours) >= max_count or len(refined) == len(hours):
-            return hours, f"the steps miss {name!r} by {100 * miss:.2g} % at {hour:g} h; take shorter ones to follow it"
+            return (
+                hours,
+                f"the steps miss {name!r} by {100 * miss:.2g} % at {profile.when(hour)}; take shorter ones"
+                " to follow it",
+            )
         hours = refined
 
 
@@ -135,6 +141,22 @@ class PipeCells:
         points = self.points[pipe]
         cell = volume_of(self.pipes[pipe]) / len(self.parts[pipe])
         return [(point, cell if 0 < position < len(points) - 1 else cell / 2) for position, point in enumerate(points)]
+
+    def state_inside(self, gas: Gas, state: "StartState") -> tuple[dict[str, float], dict[str, float]]:
+        """Return a state's pressure at each point and its flow in each cell. That is linear from end to end."""
+        pressure = {name: row["pressure"] for name, row in state["nodes"].items()}
+        flow = {name: row["flow"] for name, row in state["pipes"].items()}
+        for name, points in self.points.items():
+            row = state["pipes"][name]
+            entering, leaving = row.get("flow_in", row["flow"]), row.get("flow_out", row["flow"])
+            flows = entering + (leaving - entering) * (np.arange(len(points) - 1) + 0.5) / (len(points) - 1)
+            first, last = gas.potential(np.array([pressure[points[0]], pressure[points[-1]]]))
+            losses = self.pipes[name].k / len(flows) * flows * np.abs(flows)
+            losses += (first - last - losses.sum()) / len(flows)  # for its climb, and its own law of friction
+            inside = gas.pressure_of(first - np.cumsum(losses)[:-1])
+            pressure.update(zip(points[1:-1], inside.tolist(), strict=True))
+            flow.update(zip(self.parts[name], flows.tolist(), strict=True))
+        return pressure, flow
 
     def network(self, network: Network) -> Network:
         """Return a network with these pipes in cells."""
@@ -263,7 +285,15 @@ def _verb(excess: float) -> str:
 
 ENDS = "free", "total", "full", "periodic"
 StartState = Mapping[str, Mapping[str, Mapping[str, Any]]]
-"""A steady result's values, by table, id and key."""
+"""A result's values, by table, id and key. Where it is not steady, its pipes have a `flow_in` and a `flow_out`."""
+UNSTATED_STOCK = 0.5  # of the working volume
+
+
+class Reserves(NamedTuple):
+    """The kg in each pipe, and in each storage."""
+
+    line_packs: Mapping[str, float]
+    stocks: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,6 +308,8 @@ class Horizon:
         theta: The later time's weight in a step of the mass balance.
         opening: The largest difference in bar across which a bypass or a valve opens.
         lightness: By pipe, where the network is one `with_steady_gas`.
+        leaves: What it has to leave at least, in all and behind each station, beside what its `end` asks.
+        balanced_as: The end of the plan that it repeats, by which its fixed sources are rounded.
     """
 
     network: Network
@@ -290,6 +322,8 @@ class Horizon:
     opening: float | None = None
     notes: tuple[str, ...] = ()
     lightness: Mapping[str, float] = field(default_factory=dict)
+    leaves: Reserves | None = None
+    balanced_as: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.end, str) or self.end not in ENDS:
@@ -308,7 +342,8 @@ class Horizon:
     def periods(self) -> list[Network]:
         """The network at each time."""
         periods = [self.profile.at(self.network, hour) for hour in self.hours.tolist()]
-        return rounded_to_balance(periods, weights(self.hours, thetas(self.hours, self.theta)), self.end, self.cells)
+        spans = weights(self.hours, thetas(self.hours, self.theta))
+        return rounded_to_balance(periods, spans, self.balanced_as or self.end, self.cells)
 
     @cached_property
     def is_ring(self) -> bool:
@@ -320,7 +355,7 @@ class Horizon:
     def start_fits(self) -> bool:
         """Say if a start is given whose supplies are those of the first time, so that it is steady there."""
         start = self.start
-        if start is None:
+        if start is None or not self.is_steady_at_start:
             return False
         burnt = sum(start["stations"][burner.id].get("fuel_gas") or 0.0 for burner in burners(self.network))
         for node in self.profile.at(self.network, self.profile.first).nodes:
@@ -329,6 +364,12 @@ class Horizon:
             if not low - 1e-6 <= supply <= high + 1e-6 + burnt * (low > 0):
                 return False
         return True
+
+    @cached_property
+    def is_steady_at_start(self) -> bool:
+        """Say if no pipe fills or drains in the given start."""
+        pipes = self.start["pipes"].values() if self.start else ()
+        return all(abs(row.get("flow_in", 0.0) - row.get("flow_out", 0.0)) < STEADY_FLOW for row in pipes)
 
     @property
     def unseen_head(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import keys_of
 from gaspyomo.network.candidates import without_orphans
-from gaspyomo.network.elements import TABLES, Link, Station
+from gaspyomo.network.elements import TABLES, TARGETS, Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import from_row, to_row
 
@@ -18,6 +18,11 @@ SET_POINT_KEYS = {
 }
 SetPointValues = dict[str, dict[str, dict[str, Any]]]
 """By table, by id, and by key."""
+
+
+def is_set(link: Link) -> bool:
+    """Say if a link has a set mode or a target."""
+    return any(getattr(link, key, None) is not None for key in ("set_mode", *TARGETS))
 
 
 def holding_set_points(network: Network, values: SetPointValues, *, alone: bool = False) -> Network:

@@ -52,7 +52,7 @@ _KEYS_BY_UNIT = {  # beside the declared limits, which have their own
     "bar": "pressure p_min p_max p_in p_out p_set loss loss_in loss_out pseudocritical_pressure"
     " from_p_min from_p_max to_p_min to_p_max",
     "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"
-    " flow_in flow_out",
+    " flow_in flow_out recycle",
     "kW": "power power_min power_max power_iso cost objective bound cooler_duty preheating",
     "MW": "energy energy_min energy_max",
     "m/s": "velocity",

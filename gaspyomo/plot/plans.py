@@ -1,6 +1,8 @@
 """A plan over time: its line pack, its pressures against their limits, and which units run."""
 
+import math
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from itertools import groupby
 
 import numpy as np
@@ -12,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.io.results.plan import Plan, series, timestamp, total
 from gaspyomo.network.data import units_of
+from gaspyomo.network.profile import DAILY, moment
 from gaspyomo.plot import canvas
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, LIGHT, LITERAL, ORANGE, PINK, RED, SKY, frame, legend, short
 
@@ -35,6 +38,10 @@ def line_pack(plan: Plan, *, ax: Axes | None = None, units: str | None = None) -
     flow = shown.of("supply")
     flows = ax.twinx()
     lines = ax.plot(plan.times, mass(total(plan, "pipes", "line_pack")), color=BLUE, lw=2.4, label="line pack")
+    if today := _other_day(plan):
+        lines += ax.plot(
+            today.times, mass(total(today, "pipes", "line_pack")), color=GREY, lw=1.6, label="as scheduled"
+        )
     lines += flows.plot(plan.times, flow(total(plan, "nodes", "supply", low=0)), "--", color=GREEN, label="supply")
     lines += flows.plot(plan.times, flow(-total(plan, "nodes", "supply", high=0)), ":", color=RED, label="delivery")
     _frame(ax, plan, "Line pack", f"line pack ({mass.name})")
@@ -54,7 +61,7 @@ def pressures(
 
     Args:
         plan: From `plan` or `read_plan`.
-        nodes: Their ids. By default the few that come nearest to a limit.
+        nodes: Their ids. By default the few that break a limit, or come nearest to one.
         ax: Where to draw.
         units: Others than ours, as for `Plan.table`.
     """
@@ -70,7 +77,10 @@ def pressures(
         for side in limits
     ]
     nodes = [nodes] if isinstance(nodes, str) else nodes
-    names = _nearest(known, rooms) if nodes is None else list(map(str, nodes))
+    today = _other_day(plan)
+    broken = [row["element"] for row in (today or plan)._violations if row["limit"] in ("p_min", "p_max")]
+    usual = dict.fromkeys([*(name for name in broken if name in known), *_nearest(known, rooms)])
+    names = list(usual)[:FEW_NODES] if nodes is None else list(map(str, nodes))
     for name in names:
         if name not in known:
             raise InputError(f"there is no node {name!r}; {suggestion(name, known)}")
@@ -81,6 +91,8 @@ def pressures(
         marker = MARKERS[(number + number // len(MARKERS)) % len(MARKERS)]
         style = {"color": colour, "marker": marker, "markevery": (0.025 * number, 0.15), "markersize": 4.5}
         lines += ax.plot(plan.times, bar(known[name]), label=short(name).replace("$", r"\$"), **style)  # type: ignore[arg-type]
+        if today:
+            ax.plot(today.times, bar(np.array(series(today, "nodes", "pressure")[name])), "-.", color=colour, lw=1.1)
         for side, room, dashes in zip(limits, rooms, ("--", ":"), strict=True):
             if room.get(name, np.inf) <= reach:
                 ax.plot(plan.times, bar(side[name]), dashes, color=colour, lw=1.1)
@@ -90,10 +102,16 @@ def pressures(
         ax,
         [
             *lines,
+            *([Line2D([], [], ls="-.", color=GREY, label="as scheduled")] if today else []),
             *(Line2D([], [], ls=dashes, color=GREY, label=key) for dashes, key in (("--", "p_min"), (":", "p_max"))),
         ],
     )
     return ax
+
+
+def _other_day(plan: Plan) -> Plan | None:
+    """Return the simulated day that a plan is compared with, unless it is that day itself."""
+    return plan.today if plan.today and plan.today.times and not plan.is_simulation else None
 
 
 def _nearest(known: dict[str, np.ndarray], rooms: list[dict[str, float]]) -> list[str]:
@@ -172,11 +190,29 @@ def _axes(plan: Plan, ax: Axes | None, height: float) -> Axes:
 
 
 def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
-    began = timestamp(plan, 0.0)
-    frame(ax, title, f"time from {began:%Y-%m-%d %H:%M} (h)" if began else "time (h)", label)
+    began = timestamp(plan, plan.times[0])
+    frame(ax, title, "time (h)" if plan._clock is None else f"time, from {began:%Y-%m-%d}" if began else "time", label)
     ax.set_xlim(plan.times[0], plan.times[-1])
     span = plan.times[-1] - plan.times[0]
     steps: list[float] = [1, 2, 3, 6] if span > 5 else [1, 2, 5]
     if span > 60:  # ticks at half and whole days
         steps = [1.2, 2.4, 4.8, 9.6]
     ax.xaxis.set_major_locator(MaxNLocator(10, steps=steps))
+    if plan._clock is not None:
+        _tick_by_clock(ax, plan, span)
+
+
+def _tick_by_clock(ax: Axes, plan: Plan, span: float) -> None:
+    """Put the ticks at round times of day, or over several days at midnight."""
+    step = next((hours for hours in (0.25, 0.5, 1, 2, 3, 6, 12) if span / hours <= 8), 24 * math.ceil(span / 192))
+    zero = moment(plan._clock, 0.0) or datetime.min
+    offset = zero.hour + zero.minute / 60
+    ticks = (
+        np.arange(math.ceil((plan.times[0] + offset) / step), (plan.times[-1] + offset) / step + 1e-9) * step - offset
+    )
+    labels = []
+    for hour in ticks.tolist():
+        now = zero + timedelta(hours=hour)
+        day = f"day {now.day}" if plan._clock == DAILY else f"{now:%d %b}"
+        labels.append(day if span > 24 and not (now.hour or now.minute) else f"{now:%H:%M}")
+    ax.set_xticks(ticks, labels)

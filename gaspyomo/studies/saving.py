@@ -35,9 +35,11 @@ from gaspyomo.studies.accounts import saving_between
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.markets import with_prices
+from gaspyomo.studies.planning.horizons import Request
 from gaspyomo.studies.simulation import simulated, with_levels
 from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
+from gaspyomo.studies.transient.saving import saving_over_time
 
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
 LEAST_LOAD = 0.1  # of today's flow through a unit that goes on running
@@ -50,7 +52,12 @@ def saving(
     changes: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
-) -> Result:
+    profile: Any = None,
+    step: float | None = None,
+    start: Any = None,
+    start_at: float | None = None,
+    trip: Any = None,
+) -> Any:
     """Simulate today's set points, and find the best way to deliver the same.
 
     Args:
@@ -60,16 +67,28 @@ def saving(
             With 0, only the pressures and flows change.
         time_limit: As for `solve`, like `seed`.
         seed: The same seed gives the same answer, unless the time limit cuts in.
+        profile: As for `simulate`, like the rest. With it, the simulated day is set beside the planned one, from the
+            same start to an end that is at least as full.
+        step: In minutes.
+        start: By default the steady state of the first time.
+        start_at: The hour of a plan to start from.
+        trip: What is lost at the first time. The plan is then the best reaction.
 
     Returns:
         The best operation, verified. Its `saving` has today's result, the `changes` to make, and the `totals` in kW,
-        fuel, CO₂ and money. If today's set points give no state, it is the result of `simulate`.
+        fuel, CO₂ and money. If today's set points give no state, it is the result of `simulate`. With a profile or a
+        trip it is a `Plan`, whose `today` is the simulated one.
 
     Raises:
         InputError: The model, the set points or an argument cannot be used.
     """
     require_changes(changes)
     settings = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE)
+    request = Request(profile, step, None, start, start_at, trip)
+    if request.is_over_time and changes is not None:
+        raise InputError("a limit on the changes is for a steady saving; over time, give the stations a start_cost")
+    if request.is_over_time:
+        return saving_over_time(model, set_points, request, replace(settings, reserve=0.0))
     case = Case.given(model)
     with progress.watching("saving"):
         case = replace(case, network=with_set_points(case.network, set_points))

@@ -16,6 +16,7 @@ from gaspyomo.io.results.trace import Gain
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
+from gaspyomo.network.outages import is_set
 from gaspyomo.solvers.answer import SolveOptions, wanted_gap
 from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.scaled import is_scaled
@@ -23,7 +24,6 @@ from gaspyomo.solvers.warm_start import COLD, Start
 from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.studies.markets import solve_market
 from gaspyomo.studies.simulation import beside_today
-from gaspyomo.studies.simulation.set_points import is_set
 
 
 def solve(

@@ -119,10 +119,7 @@ def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
     tables = "mgc.wells = [1 2 3];"
     read(tmp_path, MATGAS, added(tables), ("1 3 0 150 100 0 1", "1 3 0 150 100 0 1 1.25\n2 3 0 9 9 0 1 4"))
     (note,) = [message.split(": ", 1)[1] for message in caplog.messages]
-    assert note == (
-        "left out: tables that are not read (wells); "
-        "prices, which the objective money reads (bid_price)"
-    )
+    assert note == ("left out: tables that are not read (wells); prices, which the objective money reads (bid_price)")
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ from gaspyomo.network.data import DRIVE_PRICES, SETTINGS, origin_of
 from gaspyomo.network.elements import ENERGIES, LIMITS_BY_NOUN, SUPPLIES
 from gaspyomo.network.horizon import SHORTEST_STEP
 from gaspyomo.network.network import Network
-from gaspyomo.network.profile import FACTOR, OUT, SAME_TIME, Key, Profile, Series
+from gaspyomo.network.profile import DAILY, FACTOR, HELD_UNTIL_NEXT, OUT, SAME_TIME, Key, Profile, Series
 from gaspyomo.network.variations import require_factor
 
 POINTS = {"node", "point", "name", "id", "meter", "location", "site", "station", "element", "customer", "tag"}
@@ -273,6 +273,13 @@ class _TimedTable(ScenarioTable):
         headings = {position: self._heading(position) for position in self._times.positions}
         return read_periods(self._times, headings, self._body, self._grid, is_ordered=is_ordered)
 
+    @property
+    def has_times_of_day(self) -> bool:
+        """Say if its times are typed as on a clock."""
+        return any(
+            re.search(r"\d:\d\d", cells.as_name(cell)) for i in self._times.positions for cell in self._cells(i)[:1]
+        )
+
     def _heading(self, position: int) -> str:
         return (self._header[position] or "") + (f" [{self._units[position]}]" if position in self._units else "")
 
@@ -325,10 +332,17 @@ def from_table(grid: Grid, network: Network) -> Profile:
 
     ramps = {}
     steps = {}
+    set_points = {}
     for key, listed in entries.items():
         _require_apart(key, listed)
         if key.key == "supply":
             _require_finite_flows(key, listed)
+        if key.key in HELD_UNTIL_NEXT:
+            set_points[key] = Series(np.array([entry.start for entry in listed]), [entry.value for entry in listed])
+            continue
+        if key.key.startswith("set_"):
+            set_points[key] = _ramp(listed)
+            continue
         if key.key in STEPWISE:
             steps[key] = _steps(key, listed, network, first)
             continue
@@ -337,7 +351,9 @@ def from_table(grid: Grid, network: Network) -> Profile:
         elif _has_gaps(listed, len(recipes), first, last):
             assumed("blank cells are bridged by a line, and at the ends by the nearest value", _name(key))
         ramps[key] = _ramp(listed)
-    return Profile(first, last, ramps, steps, clock)
+    return Profile(
+        first, last, ramps, steps, clock or (DAILY if table.has_times_of_day else None), set_points=set_points
+    )
 
 
 def _name(key: Key) -> str:
@@ -398,7 +414,7 @@ def _require_varying(read: list[ScenarioColumn], network: Network) -> None:
     prices_drives = any(column.key in DRIVE_PRICES for column in read)
     is_money = network.objective == "money" or (prices_drives and not origin_of(network).names_objective)
     for key, unit, table, name in read:
-        if key not in VARYING[table]:
+        if key not in VARYING[table] and not key.startswith("set_"):
             whose = f"the {key} of {table[:-1]} {name!r}" if table else "the gas"
             raise InputError(f"{whose} cannot change within a plan; give it in the case")
         currency = network.prices.currency

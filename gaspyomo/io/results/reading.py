@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -51,9 +50,11 @@ from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import ENDS
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import out_of_service
+from gaspyomo.network.profile import moment
 
 R = TypeVar("R", bound=Record)
 _SavedRows = tuple[dict[str, StrictInt | Number | StrictStr | None], ...]
+_TimedRows = tuple[dict[str, StrictInt | Number | StrictStr | list[Number] | None], ...]
 
 TEXT_KEYS = "mode", "binding", "configuration", "stage", "cycle", "decision"  # a result's other values are numbers
 NEEDED_SERIES = {
@@ -127,6 +128,12 @@ class _SavedDiagnosis(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
+class _SavedGrid(Record):
+    finer: dict[str, Annotated[Count, Field(ge=1, le=64)]]
+    theta: Annotated[Number, Field(ge=0.5, le=1)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class _SavedPlan(Record):
     status: PlanStatus
     objective: Number | None = None
@@ -141,6 +148,11 @@ class _SavedPlan(Record):
     clock: StrictStr | None = None
     trip: tuple[StrictStr, ...] = ()
     notes: tuple[StrictStr, ...] = ()
+    is_simulation: StrictBool = False
+    lasts_throughout: StrictBool = False
+    violations: _TimedRows = ()
+    giving_way: _TimedRows = ()
+    grid: _SavedGrid | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,30 +245,41 @@ def read_plan(path: PathLike, network: Network | None = None) -> Plan:
         require_network(network)
     with within(path):
         data = _load(Path(path), PLAN_FORMAT, PLAN_VERSION)
-        saved = _parse_known(_SavedPlan, data)
-        if len(saved.times) == 1 or any(later <= earlier for earlier, later in pairwise(saved.times)):
-            raise InputError("'times' should be two or more hours that rise")
-        try:
-            datetime.fromisoformat(saved.clock or "2000-01-01")
-        except ValueError:
-            raise InputError(f"'clock' should be a timestamp (found {brief(saved.clock)})") from None
-        failure = None
-        if data.get("failure") is not None:
-            with within("failure"):
-                failure = Failure(**vars(_parse_known(_SavedFailure, data["failure"])))
-        trips = (text.partition(" ") for text in saved.trip)
-        plain = "status", "objective", "unit", "start_cost", "end", "seconds", "replay_miss", "times"
-        return Plan(
-            **{key: getattr(saved, key) for key in plain},
-            lasts=math.inf if saved.lasts is not None and failure is None else saved.lasts,
-            failure=failure,
-            network=network,
-            _tables=_plan_tables(data, len(saved.times), network),
-            _clock=saved.clock,
-            _trips=tuple((f"{noun}s", name) for noun, _, name in trips),
-            _keeps_reserves=saved.keeps_reserves,
-            _notes=saved.notes,
-        )
+        plan = _plan_from(data, network)
+        if data.get("today") is None:
+            return plan
+        with within("today"):
+            return replace(plan, today=_plan_from(content_of(data["today"], PLAN_FORMAT, PLAN_VERSION), network))
+
+
+def _plan_from(data: dict[str, Any], network: Network | None) -> Plan:
+    saved = _parse_known(_SavedPlan, data)
+    if len(saved.times) == 1 or any(later <= earlier for earlier, later in pairwise(saved.times)):
+        raise InputError("'times' should be two or more hours that rise")
+    try:
+        moment(saved.clock, 0.0)
+    except ValueError:
+        raise InputError(f"'clock' should be a timestamp (found {brief(saved.clock)})") from None
+    _require_keys("violations", saved.violations, ("element", "limit", "value", "allowed", "times"))
+    _require_keys("giving_way", saved.giving_way, ("element", "limit", "times"))
+    failure = None
+    if data.get("failure") is not None:
+        with within("failure"):
+            failure = Failure(**vars(_parse_known(_SavedFailure, data["failure"])))
+    lasts_throughout = saved.lasts_throughout if saved.is_simulation else saved.lasts is not None and failure is None
+    trips = (text.partition(" ") for text in saved.trip)
+    plain = "status", "objective", "unit", "start_cost", "end", "seconds", "replay_miss", "times", "is_simulation"
+    private = "clock", "keeps_reserves", "notes", "violations", "giving_way"
+    return Plan(
+        **{key: getattr(saved, key) for key in plain},
+        **{f"_{key}": getattr(saved, key) for key in private},
+        lasts=math.inf if lasts_throughout else saved.lasts,
+        failure=failure,
+        network=network,
+        _tables=_plan_tables(data, len(saved.times), network),
+        _trips=tuple((f"{noun}s", name) for noun, _, name in trips),
+        _grid=vars(saved.grid) if saved.grid else {},
+    )
 
 
 def read_design(path: PathLike, network: Network | None = None) -> Design:

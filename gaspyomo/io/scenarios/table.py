@@ -117,12 +117,19 @@ class ElementHeadings:
             left, right = words[: gap.start()], words[gap.end() :]
             for name, rest in (left, right), (right, left):
                 for table, known in self._places.get(_loose(name), ()):
-                    heading = read_heading(table, f"{rest} [{unit}]" if unit else rest)
+                    text = f"{rest} [{unit}]" if unit else rest
+                    heading = read_heading(table, text)
+                    if self._is_profile and not (heading and (heading.key in KEYS[table] or _is_amount(heading.key))):
+                        heading = read_heading(table, f"set {text}")  # as in "boost p_out" or "well pressure"
                     key = heading and SAME.get(heading.key, heading.key)
                     if not heading or not key or key in FIXED:
                         continue
-                    if key in KEYS[table] or key.startswith(("demand", "p_fixed")):
+                    if key in KEYS[table] or _is_amount(key):
                         yield ScenarioColumn(key, heading.unit, table, known)
+
+
+def _is_amount(key: str) -> bool:
+    return key.startswith(("demand", "p_fixed"))
 
 
 def is_name(text: str) -> bool:

@@ -13,6 +13,7 @@ from gaspyomo.model.plan import PLAN_DOCS
 from gaspyomo.nbh.arrays.points import OutOfTime
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.horizon import REFILLING_ENDS
+from gaspyomo.network.profile import spells
 from gaspyomo.solvers.answer import trying
 from gaspyomo.solvers.limits import binding_limits
 from gaspyomo.solvers.result import station_row
@@ -64,7 +65,7 @@ def explain(nlp: HorizonNlp, trial: PlanPoint, lasts: int | None) -> Failure:
     limits = list(_limits(nlp, trial, index))
     where = tuple(dict.fromkeys([name for name, _ in limits] + [nlp.slack_nodes[node] for node in order]))
     causes = [text for _, text in limits] or [f"at {abridged([repr(name) for name in where], MAX_NAMED)}"]
-    cause = f"the network falls short at {nlp.hours[index]:.4g} h: {'; '.join(causes)}"
+    cause = f"the network falls short at {nlp.horizon.profile.when(nlp.hours[index])}: {'; '.join(causes)}"
     hints = []
     if index == 0 and nlp.horizon.start is None and nlp.horizon.end != "periodic":
         hints.append("give a start, or choose the end 'periodic': this one needs a steady state")
@@ -114,20 +115,16 @@ def _remedies(nlp: HorizonNlp, trial: PlanPoint, order: list[int]) -> Iterator[s
             flows = (sign * trial.slack[:, node]).clip(min=0)
             if flows.max() > SLIGHT * np.abs(trial.slack).max():
                 verb = words[int((flows > firm + 1e-6).any())]
-                amount = f"up to {flows.max():,.4g} kg/s {_spans(nlp.hours, flows > SLIGHT * flows.max())}"
+                amount = f"up to {flows.max():,.4g} kg/s {_spans(nlp, flows > SLIGHT * flows.max())}"
                 parts.append(f"{verb} at node {nlp.slack_nodes[node]!r} by {amount}")
     unnamed = len(order) - MAX_NAMED
-    until = f"to hold out until {nlp.hours[-1]:g} h, " if nlp.horizon.profile.trips else ""
+    until = f"to hold out until {nlp.horizon.profile.when(nlp.hours[-1])}, " if nlp.horizon.profile.trips else ""
     yield until + ", and ".join(parts) + (f", and less at {unnamed} more nodes" if unnamed > 0 else "")
 
 
 _WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the offtake")
 
 
-def _spans(hours: Array, mask: Array) -> str:
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask, [0]]))).reshape(-1, 2).tolist()
-    texts = [
-        f"at {hours[first]:.4g} h" if end == first + 1 else f"from {hours[first]:.4g} to {hours[end - 1]:.4g} h"
-        for first, end in edges
-    ]
+def _spans(nlp: HorizonNlp, mask: Array) -> str:
+    texts = spells(nlp.hours.tolist(), mask, nlp.horizon.profile.when)
     return " and ".join(texts) if len(texts) <= 3 else f"in {len(texts)} spells, the first {texts[0]}"

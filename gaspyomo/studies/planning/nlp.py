@@ -297,11 +297,9 @@ def from_state(nlp: HorizonNlp, state: StartState) -> Array:
     steady: dict[Name, float] = {}
     for name, row in state["nodes"].items():
         steady |= {(key, name): row[key] for key in ("pressure", "supply")}
-    for name, row in state["pipes"].items():
-        steady |= {("pipe_flow", part): row["flow"] for part in cells.parts.get(name, [name])}
-    for points in cells.points.values():
-        along = np.linspace(steady["pressure", points[0]], steady["pressure", points[-1]], len(points))
-        steady |= {("pressure", point): pressure for point, pressure in zip(points, along.tolist(), strict=True)}
+    pressures, flows = cells.state_inside(nlp.horizon.network.gas, state)
+    steady |= {("pressure", point): pressure for point, pressure in pressures.items()}
+    steady |= {("pipe_flow", part): flow for part, flow in flows.items()}
     values = np.full(nlp.grid.shape, np.nan)
     for link in nlp.blocks[0].network.links:
         row = state[f"{link.noun}s"][link.id]

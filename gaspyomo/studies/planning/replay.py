@@ -18,6 +18,7 @@ from gaspyomo.network.elements import Pipe
 from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, accumulated, volume_of, with_times
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import pressure_loss
+from gaspyomo.network.profile import SAME_TIME
 
 MIN_CELLS, CELL_KM = 12, 5.0  # of a pipe
 STEP_SECONDS, MAX_STEPS = 60.0, 120  # of a step, unless one of the plan's would have more
@@ -173,6 +174,11 @@ class ReplayErrors(NamedTuple):
     @property
     def worst(self) -> float:
         return float(self.shares.max(initial=0.0))
+
+    def until(self, hour: float) -> "ReplayErrors":
+        """Return the errors up to an hour."""
+        count = int(np.searchsorted(self.hours, hour + SAME_TIME))
+        return self._replace(hours=self.hours[:count], errors=self.errors[..., :count])
 
     def faults(self) -> list[str]:
         """Return each pipe's worst error of each kind that breaks the promise, the worst first."""

@@ -2,28 +2,23 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.plan import Failure, Plan, PlanTables, integral_unit
-from gaspyomo.io.results.tables import Rows
-from gaspyomo.model.nodes import supplies
-from gaspyomo.model.plan import blocks_of, build_over
+from gaspyomo.io.results.plan import Failure, Plan
+from gaspyomo.model.plan import build_over
 from gaspyomo.nbh.arrays.points import OutOfTime
-from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, imbalance, time_grid, with_times
-from gaspyomo.network.network import Network
+from gaspyomo.network.horizon import Horizon, imbalance
 from gaspyomo.nlp.program import is_integral
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, trying, verified
-from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 from gaspyomo.studies.planning.failure import endure, explain
+from gaspyomo.studies.planning.horizons import times_of
 from gaspyomo.studies.planning.nlp import HorizonNlp, carried_over
 from gaspyomo.studies.planning.replay import ReplayErrors
 from gaspyomo.studies.planning.search import PlanSearch
@@ -38,61 +33,11 @@ from gaspyomo.studies.planning.settings import (
     SEARCH_SHARE,
     SMOOTHING_GROWTH,
 )
+from gaspyomo.studies.planning.tables import blank_plan, grid_of, tables_over
 
-
-def tables_over(model: pyo.Block) -> PlanTables:
-    """Return a list by time for each table, id and key."""
-    network = model.horizon.network
-    tables = defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
-    for index, block in enumerate(blocks_of(model)):
-        for table, rows in _tables_at(block, network, is_held=index == 0 and model.horizon.start is not None).items():
-            for name, row in rows.items():
-                for key, value in row.items():
-                    tables[table][name][key].append(value)
-    for name, lightness in model.horizon.lightness.items():
-        tables["pipes"][name]["lightness"] = [lightness] * len(model.horizon.hours)
-    return {table: {name: dict(row) for name, row in rows.items()} for table, rows in tables.items()}
-
-
-def _tables_at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
-    supply = supplies(block)
-    period = block.network
-    nodes = {node.id: node_row(block, node.id, supply[node.id]) for node in network.nodes}
-    for node in period.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
-        nodes[node.id] |= {"p_min": node.p_min, "p_max": node.p_max}
-    for name, stock in getattr(block, "stock", {}).items():
-        nodes[name]["stock"] = stock.value
-    return {
-        "nodes": nodes,
-        "pipes": {pipe.id: _pipe(block, pipe.id) for pipe in network.pipes},
-        "stations": {station.id: station_row(block, station) for station in period.stations},
-        "valves": {valve.id: link_row(block, valve) for valve in period.valves},
-        "regulators": {regulator.id: link_row(block, regulator) for regulator in period.regulators},
-        "decisions": {group.id: {"decision": chosen_decision(block, group)} for group in period.decision_groups},
-    }
-
-
-def _pipe(block: pyo.Block, name: str) -> dict[str, Any]:
-    if name in block.line_pack:
-        return {key: pyo.value(getattr(block, key)[name]) + 0.0 for key in ("flow_in", "flow_out", "line_pack")}
-    return dict.fromkeys(("flow_in", "flow_out"), block.pipe_flow[name].value) | {"line_pack": 0.0}
-
-
-AFTER_SHOCK = np.array([SHORTEST_STEP, 0.02, 0.05, 0.1, 0.15])  # h
 COARSE_ONLY = "no time was left for the wanted steps, so these are hourly"
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
 LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one, with any edits")
-
-
-def times_of(horizon: Horizon, step: float) -> Horizon:
-    """Return a horizon in steps of so many minutes. Those that follow a sudden change at its start are short."""
-    hours, note = time_grid(horizon.profile, step)
-    if horizon.profile.trips:
-        hours = with_times(hours, hours[0] + AFTER_SHOCK)
-        horizon = replace(horizon, opening=MAX_OPENING_GAP)
-    elif horizon.start is not None and not horizon.start_fits:
-        hours = with_times(hours, [hours[0] + SHORTEST_STEP])
-    return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
 
 
 class PlanRun:
@@ -104,16 +49,7 @@ class PlanRun:
         self._settings = settings
         self._soft_deadline = settings.started + SEARCH_SHARE * (settings.time_limit or math.inf)
         self._is_interrupted = False
-        self._base = Plan(
-            status="unknown",
-            unit=integral_unit(horizon.network),
-            end=horizon.end,
-            network=horizon.network,
-            _clock=horizon.profile.clock,
-            _notes=horizon.profile.notes + horizon.notes,
-            _trips=horizon.profile.trips,
-            _keeps_reserves=horizon.end == "full",
-        )
+        self._base = blank_plan(horizon)
 
     def plan(self) -> Plan:
         """Return the verified plan, or one that says why there is none."""
@@ -313,4 +249,5 @@ class PlanRun:
                 unit=self._base.unit if is_built else "",
                 times=tuple(nlp.horizon.hours.tolist()),
                 _tables=tables_over(model),
+                _grid=grid_of(nlp.horizon),
             ), answer

@@ -1,4 +1,4 @@
-"""`gaspyomo.simulate`: the state that today's set points give, checked against the Pyomo model.
+"""The steady state that today's set points give, checked against the Pyomo model.
 
 It lists the limits that this state breaks, and sets it beside a better one.
 """
@@ -6,7 +6,6 @@ It lists the limits that this state breaks, and sets it beside a better one.
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -14,10 +13,9 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.display import ASSUMED, printable
 from gaspyomo.core.errors import InputError, abridged
-from gaspyomo.core.garbage import collector_paused
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result, warn_of_point
+from gaspyomo.io.results.result import Result
 from gaspyomo.io.results.tables import Row, Rows
 from gaspyomo.io.results.warnings import VIOLATION_COLUMNS
 from gaspyomo.model.components import built
@@ -33,7 +31,7 @@ from gaspyomo.solvers.result import tables, unit_of
 from gaspyomo.studies.accounts import saving_between
 from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.simulation.newton import NoState
-from gaspyomo.studies.simulation.set_points import allowing, modes_of, with_set_points
+from gaspyomo.studies.simulation.set_points import allowing, modes_of
 from gaspyomo.studies.simulation.state import needed_speeds, simulated_state
 
 
@@ -81,35 +79,6 @@ def _row(*values: object) -> Row:
 LAWS = "balance", "pipe_loss", "short_pipe", "fixed_loss", "station_lift", "station_intake", "station_fuel"
 
 
-def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
-    """Return all pressures and flows for the way that a network is run, also where that breaks limits.
-
-    Each active station or regulator holds one of `p_out` (bar), `ratio`, `flow` (kg/s) or `speed` (rpm), and each part
-    of the network needs a node's `pressure`. A link may have its `mode`, a station its running `units` or
-    `configuration`, and a flexible node its `supply`.
-
-    Args:
-        model: A network, or a model from `build_model` with other bounds, supplies, resistances or further rows. It is
-            not changed.
-        set_points: `{"cs1": {"p_out": 70, "units": 2}, "entry": {"pressure": 55}}`; a DataFrame, CSV file or workbook
-            with such columns and an `id`; or an earlier result or its file. They are added to those that the network's
-            elements have, such as `set_p_out`.
-
-    Returns:
-        A result that is "feasible", or "violated" with its `violations`. If there is no state, it is "unknown", and
-        its `diagnosis` says where the pressure falls to zero.
-
-    Raises:
-        InputError: Some part of the network has too few set points or too many. The message names it.
-    """
-    started = time.perf_counter()
-    case = Case.given(model)
-    with collector_paused():  # the model is garbage soon, and would otherwise live on into its slow, full walks
-        result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
-    warn_of_point(result)
-    return result
-
-
 def simulated(case: Case, started: float) -> Result:
     """Return the simulation of the set points that a case's elements have."""
     network = case.network
@@ -137,7 +106,7 @@ def simulated(case: Case, started: float) -> Result:
     broken = list(barred_modes(network, content))
     if faults:
         broken += breaches(column_map, point, content, faults, copy.names)
-        content = _off_limits(column_map, point)
+        content = off_limits(column_map, point)
     return Result(
         status="violated" if broken else "feasible",
         objective=value_of(model.cost),
@@ -149,7 +118,7 @@ def simulated(case: Case, started: float) -> Result:
     )
 
 
-def _off_limits(column_map: ColumnMap, point: Point) -> dict[str, Rows]:
+def off_limits(column_map: ColumnMap, point: Point) -> dict[str, Rows]:
     """Return the tables with the speeds that are needed. A station that loses pressure or flows back does no work."""
     for number in np.flatnonzero(point.running).tolist():
         heads = column_map.machines.heads_of(number) if column_map.problem.configured[number] else []

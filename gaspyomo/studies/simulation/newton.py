@@ -1,11 +1,12 @@
-"""The one steady state that some set points give, by Newton's method on arrays. No limit has a part in it.
+"""The one state that some set points give, by Newton's method on arrays: a steady one, or that after a step in time.
 
 The equations are in potentials, which may be negative here. They then still have a solution, which shows where the
 pressure falls to nothing.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,6 +43,20 @@ class Controls:
     supply: Array  # nodes; NaN where it follows from the rest
     targets: tuple[Target, ...]
     machines: dict[int, tuple[Compressor, int]]  # the type and the count of the units that are run at a set speed
+    curves: Mapping[int, Callable[[float, float], float]] = field(default_factory=dict)  # p_out, by p_in and the flow
+
+
+class Storage(NamedTuple):
+    """One step's mass balance. What goes into the line pack round each node is `holds` × the density − `before`."""
+
+    holds: Array  # m³/s
+    before: Array  # kg/s
+
+    def packing(self, gas: Gas, potential: Array) -> tuple[Array, Array]:
+        """Return that in kg/s, and its slope by the potential. Below 0, the density goes on falling."""
+        size = np.maximum(np.abs(potential), MIN_PRESSURE**2)
+        density, beside = (gas.density(gas.pressure_of(size * factor)) for factor in (1.0, 1 + STEP))
+        return self.holds * np.sign(potential) * density - self.before, self.holds * (beside - density) / (STEP * size)
 
 
 class Equations:
@@ -57,9 +72,13 @@ class Equations:
         part: Each node's connected part.
         spare: The feeding nodes that are only there to take up what a part without a free supply is out of balance.
         idle: A node of each part that is shut off and has no set point. Any pressure would do there.
+
+    Where the network `stores` gas, its line pack takes up any difference, and no node is spare or idle.
     """
 
-    def __init__(self, problem: Problem, controls: Controls, targets: Sequence[Target]) -> None:
+    def __init__(
+        self, problem: Problem, controls: Controls, targets: Sequence[Target], *, stores: bool = False
+    ) -> None:
         self.problem = problem
         self.controls = controls
         self.pipes = len(problem.pipe_k)
@@ -81,17 +100,38 @@ class Equations:
         held = [target.number for target in self.pressures]
         stands_for = np.unique(self.part, return_index=True)[1]
         stands_for[self.part[held]] = held
-        self.spare = np.delete(stands_for, self.part[free])
+        self.spare = stands_for[:0] if stores else np.delete(stands_for, self.part[free])
         self.feeding = np.append(np.flatnonzero(free), self.spare)
         is_live = np.concatenate([np.flatnonzero(controls.supply != 0), held, self.ends[0, self.active]]).astype(int)
-        self.idle = np.delete(stands_for, self.part[is_live])
+        self.idle = stands_for[:0] if stores else np.delete(stands_for, self.part[is_live])
         self.held = np.append(held, self.idle).astype(int)
         self.shape = self.nodes + len(self.arcs) + len(self.held), self.nodes + len(self.carrying) + len(self.feeding)
 
-    def matrix(self, slopes: Array) -> sparse.csc_array:
-        """Return the Jacobian, for the slopes of the arcs' equations: 3 × `arcs`."""
+    def has_shape_of(self, controls: Controls) -> bool:
+        """Say if other controls have the same modes, and set points in the same places."""
+        places = [
+            [(target.key == "pressure", target.number) for target in c.targets] for c in (controls, self.controls)
+        ]
+        is_free = np.isnan(controls.supply), np.isnan(self.controls.supply)
+        return places[0] == places[1] and np.array_equal(controls.mode, self.controls.mode) and np.array_equal(*is_free)
+
+    def with_targets(self, controls: Controls, targets: Sequence[Target]) -> "Equations":
+        """Return the equations for other set points in the same places."""
+        changed = copy.copy(self)
+        changed._pattern = self._pattern
+        changed.controls = controls
+        changed.targets = [target for target in targets if target.key != "pressure"]
+        changed.pressures = [target for target in targets if target.key == "pressure"]
+        return changed
+
+    def matrix(self, slopes: Array, packing: Array | None = None) -> sparse.csc_array:
+        """Return the Jacobian, for the slopes of the arcs' equations (3 × `arcs`) and of any packing at the nodes."""
         rows, columns, constants = self._pattern
-        return sparse.csc_array((np.append(slopes, constants), (rows, columns)), self.shape)
+        entries = np.append(slopes, constants)
+        if packing is not None:
+            nodes = np.arange(self.nodes, dtype=np.int32)
+            rows, columns, entries = np.append(rows, nodes), np.append(columns, nodes), np.append(entries, -packing)
+        return sparse.csc_array((entries, (rows, columns)), self.shape)
 
     def split(self, unknowns: Array) -> tuple[Array, Array, Array]:
         """Return the potentials, each arc's flow, and each node's own supply; the latter two are 0 if no unknown."""
@@ -198,6 +238,9 @@ def equations(
         if key == "speed":
             rough = None if suctions is None else suctions[system.ends[0, arc]]
             residual[arc], slopes[:, arc] = _at_speed(system, link, value, (inlet[arc], outlet[arc], flow[arc]), rough)
+        elif key == "curve":
+            curve = system.controls.curves[link]
+            residual[arc], slopes[:, arc] = _on_curve(gas, curve, (inlet[arc], outlet[arc], flow[arc]))
         elif key == "ratio":
             gain = gas.potential(value * float(p_in[arc])) / gas.potential(float(p_in[arc]))
             residual[arc] = gain * inlet[arc] - outlet[arc]
@@ -206,6 +249,34 @@ def equations(
             residual[arc] = flow[arc] - value if key == "flow" else outlet[arc] - gas.potential(value)
             slopes[:, arc] = (0, 0, 1) if key == "flow" else (0, 1, 0)
     return residual[system.arcs], slopes[:, system.arcs]
+
+
+def overshoot(system: Equations, target: Target, state: "SteadyState", usual_flow: float) -> float:
+    """Return about the share by which a link does more than its set point asks."""
+    gas = system.problem.network.gas
+    arc = system.pipes + target.number
+    inlet, outlet = state.potential[system.ends[:, arc]].tolist()
+    flow = float(state.flow[arc])
+    p_in, p_out = pressures(gas, np.array([inlet, outlet])).tolist()
+    if target.key == "flow":
+        return (flow - target.value) / usual_flow
+    if target.key != "speed":
+        return (p_out if target.key == "p_out" else p_out / p_in) / target.value - 1
+    residual = _at_speed(system, target.number, target.value, (inlet, outlet, flow), None)[0]
+    is_volume = sets_flow(gas, system.controls.machines[target.number][0])
+    return residual / usual_flow if is_volume else -residual / (2 * max(abs(outlet), MIN_PRESSURE))
+
+
+def _on_curve(
+    gas: Gas, curve: Callable[[float, float], float], state: tuple[float, float, float]
+) -> tuple[float, tuple[float, float, float]]:
+    inlet, outlet, flow = state
+    steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
+    p_in = pressures(gas, inlet + np.array([0, steps[0], 0])).tolist()
+    delivered = [max(curve(*duty), MIN_PRESSURE) for duty in zip(p_in, (flow, flow, flow + steps[1]), strict=True)]
+    potential = gas.potential(np.array(delivered)) + min(inlet, 0.0)
+    by_inlet, by_flow = (potential[1:] - potential[0]) / steps
+    return potential[0] - outlet, (by_inlet or 1.0, -1.0, min(by_flow, -FLATTEST))
 
 
 def _at_speed(
@@ -226,7 +297,7 @@ def _at_speed(
     if is_volume:
         residual = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], carried.density(suction))
     else:
-        discharge = suction * carried.at(suction).ratio(_head(carried, unit, speed, flows / count, suction))
+        discharge = suction * carried.at(suction).ratio(head_on_line(carried, unit, speed, flows / count, suction))
         delivered = np.maximum(discharge - after.below(carried, discharge, flows), 0.01 * discharge)
         gain = gas.potential(delivered) / gas.potential(p_in)
         residual = inlets + (gain - 1) * gas.potential(p_in) - outlet
@@ -237,7 +308,7 @@ def _at_speed(
     )
 
 
-def _head(gas: FlowingGas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
+def head_on_line(gas: FlowingGas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
     """Beyond its ends a speed line goes on falling, so that a state off the map is found, and can be told of."""
     load = unit.load_at(speed, unit_flow, gas.density(suction))
     low, high = unit.speed_line(speed)
@@ -251,6 +322,7 @@ ITERATIONS = 150
 PATIENCE = 45  # a loop with no flow halves its error at each step, so its flows get that many
 EQUATION_TOLERANCE = 1e-12  # of the highest potential
 STEP_TOLERANCE = 1e-7  # of the largest flow
+LOOSENESS = 1e4  # on the first, for a step in time: its scheme errs far more
 SHARES = 1.0, 0.5, 0.25, 0.1, 0.03  # of a step, in turn until one gains; only a set speed's curve needs that
 FOLLOWING = 40  # steps of the suctions
 FLATTEST = 1e-9  # a pipe's slope, in those units; below it, rounding would move the flow
@@ -274,7 +346,14 @@ class SteadyState(NamedTuple):
 
 def steady_state(system: Equations, supply: Array, start: SteadyState | None = None) -> SteadyState:
     """Return the state for these supplies, to which the feeding nodes add what they have to. Raises NoState."""
-    newton = _Newton(system, supply)
+    return with_pressure(system, solved_state(system, supply, start))
+
+
+def solved_state(
+    system: Equations, supply: Array, start: SteadyState | None = None, storage: Storage | None = None
+) -> SteadyState:
+    """Return the same, or the state after a step in time. Its potentials may be negative."""
+    newton = _Newton(system, supply, storage)
     unknowns = np.append(np.full(system.nodes, newton.level), np.zeros(system.shape[1] - system.nodes))
     suctions = unknowns[: system.nodes].copy() if start is None else start.potential
     with np.errstate(all="ignore"):
@@ -283,24 +362,29 @@ def steady_state(system: Equations, supply: Array, start: SteadyState | None = N
         else:  # with no flow a pipe has no slope, so the first step takes all pipes as linear
             unknowns += np.nan_to_num(newton.step(*newton.equations(unknowns, newton.size / 3, suctions)))
         unknowns, residual = (
-            newton.with_speeds(unknowns, suctions) if system.controls.machines else newton.solve(unknowns)
+            newton.with_speeds(unknowns, suctions)
+            if system.controls.machines and not storage
+            else newton.solve(unknowns)
         )
     potential, flow, fed = system.split(unknowns)
     if residual is not None:
         raise _unsettled(system, np.abs(np.nan_to_num(residual[system.nodes :][: len(system.arcs)], nan=np.inf)))
-    return _with_pressure(system, SteadyState(potential, flow, supply + fed))
+    return SteadyState(potential, flow, supply + fed)
 
 
 class _Newton:
     """`level` is the size of a potential, and `size` that of a flow."""
 
-    def __init__(self, system: Equations, supply: Array) -> None:
+    def __init__(self, system: Equations, supply: Array, storage: Storage | None) -> None:
         problem = system.problem
         gas = system.problem.network.gas
         held = np.append([target.value for target in system.pressures], problem.p_max[system.idle])
         outlets = [target.value for target in system.targets if target.key == "p_out"]
         self._system = system
         self._supply = supply
+        self._storage = storage
+        self._packing_slopes: Array | None = None  # at the last unknowns that were evaluated
+        self._looseness = LOOSENESS if storage else 1.0
         self._held = gas.potential(held)
         self.level = gas.potential(max(held.max(initial=1.0), *outlets, 1.0))
         self.size = max(np.abs(supply).max(), 1.0)
@@ -313,13 +397,15 @@ class _Newton:
         potential, flow, fed = self._system.split(unknowns)
         residual, slopes = equations(system, potential, flow, least_flow, suctions)
         slopes[2, self._is_pipe] = np.minimum(slopes[2, self._is_pipe], -FLATTEST * self.level / self.size)
-        return np.concatenate(
-            [system.inflow(flow) + self._supply + fed, residual, potential[system.held] - self._held]
-        ), slopes
+        surplus = system.inflow(flow) + self._supply + fed
+        if self._storage:
+            packing, self._packing_slopes = self._storage.packing(system.problem.network.gas, potential)
+            surplus -= packing
+        return np.concatenate([surplus, residual, potential[system.held] - self._held]), slopes
 
     def step(self, residual: Array, slopes: Array) -> Array:
         try:
-            return splu(self._system.matrix(slopes)).solve(-residual)
+            return splu(self._system.matrix(slopes, self._packing_slopes)).solve(-residual)
         except RuntimeError:  # singular, or not finite
             return np.full(len(residual), np.nan)
 
@@ -348,15 +434,17 @@ class _Newton:
         moved = np.inf
         residual, slopes = self.equations(unknowns, 0.0, suctions)
         stuck = 0
+        tolerance = self._looseness * EQUATION_TOLERANCE
+        is_curved = self._system.controls.machines or self._system.controls.curves
         for iteration in range(limit):
             check_deadline()
             level = max(self.level, np.abs(unknowns[:nodes]).max())
             size = np.abs(unknowns[nodes:]).max(initial=self.size)
             is_met = (
-                np.abs(residual[nodes:]).max() <= EQUATION_TOLERANCE * level
-                and np.abs(residual[:nodes]).max() <= 10 * EQUATION_TOLERANCE * size
+                np.abs(residual[nodes:]).max() <= tolerance * level
+                and np.abs(residual[:nodes]).max() <= 10 * tolerance * size
             )
-            if is_met and (moved <= STEP_TOLERANCE * size or iteration > PATIENCE):
+            if is_met and (self._storage or moved <= STEP_TOLERANCE * size or iteration > PATIENCE):
                 return unknowns, None
             step = self.step(residual, slopes)
             if not np.isfinite(step).all():
@@ -364,7 +452,7 @@ class _Newton:
             before = unknowns
             worst = np.linalg.norm(residual)
             moved = np.abs(step[nodes:]).max(initial=0.0)
-            shares = SHARES if self._system.controls.machines and not is_met else SHARES[:1]
+            shares = SHARES if is_curved and not is_met else SHARES[:1]
             for share in shares:
                 unknowns = before + share * step
                 jumps = self._jumps
@@ -410,7 +498,7 @@ def _cut_off(system: Equations, supply: Array, is_cut_off: Array) -> NoState:
     return NoState(reason, *(("nodes", name) for name in names))
 
 
-def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
+def with_pressure(system: Equations, state: SteadyState) -> SteadyState:
     """Name the arc with the largest flow among those in which the potential falls below 0."""
     network = system.problem.network
     is_gone = state.potential < MIN_PRESSURE**2

@@ -1,6 +1,7 @@
 """The steady state with what follows from it: how the units run, the fuel that they burn, and the regulators' modes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +18,8 @@ from gaspyomo.nbh.arrays.mixing import Extrapolation, spread_evenly
 from gaspyomo.nbh.arrays.points import FEASIBLE, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.nbh.dp.pressures import PressureDp
-from gaspyomo.network.elements import UNIT_LIMITS, Regulator
+from gaspyomo.network.elements import UNIT_LIMITS, Regulator, Station
+from gaspyomo.network.outages import is_set
 from gaspyomo.nlp.compiler import compile_model
 from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.program import ColumnBounds, values
@@ -26,7 +28,7 @@ from gaspyomo.solvers.adapter.column_groups import ABSENT, ConfigurationValues
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.polisher import FINAL
 from gaspyomo.studies.simulation.newton import steady_state
-from gaspyomo.studies.simulation.set_points import choices_of, controls_of, is_set
+from gaspyomo.studies.simulation.set_points import choices_of, controls_of
 from gaspyomo.studies.simulation.structure import determined, idle_pressures, shared_flows
 
 ON_MAP = 1e-3  # relative: a duty this near to the map gets its exact speed, and any other the map's nearest point
@@ -39,9 +41,8 @@ SPLIT_ROWS = (  # those that tie a station's machines together
 )
 
 
-def with_units(problem: Problem, point: Point) -> Point:
-    """Return the point with its unit counts. Where the set points leave several, it is the cheapest that fits."""
-    stations = problem.network.stations
+def with_units(problem: Problem, point: Point, stations: Sequence[Station]) -> Point:
+    """Return the point with its unit counts. Where these stations' set points leave several, the cheapest that fits."""
     choices = [choices_of(station) if runs else [0] for station, runs in zip(stations, point.running, strict=True)]
     width = max(map(len, choices), default=1)
     units = np.array([counts + counts[-1:] * (width - len(counts)) for counts in choices], dtype=int).reshape(-1, width)
@@ -241,7 +242,7 @@ def _settled(column_map: ColumnMap, mode: Array, splits: MachineSplits) -> tuple
         pressure = column_map.network.gas.pressure_of(idle_pressures(system, state))
         point = Point(pressure, state.supply, pipe_flow, flow, mode, units)
         if number < (ROUNDS_FOR_UNITS if mixture else 1):
-            point = with_units(problem, point)
+            point = with_units(problem, point, problem.network.stations)
             units = point.units
         x = vector_of(column_map, problem, point, held, splits)
         flow_size = max(np.abs(point.supply).max(), 1.0)

@@ -1,0 +1,184 @@
+"""What a station can do with its running units: the range of its outlet pressure, and the least flow short of surge.
+
+Below its surge line a unit recycles, so that it has the head of that line. Pressures are in bar, and flows in kg/s.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.network.elements import Station
+from gaspyomo.network.network import Network
+from gaspyomo.network.physics.compressors import Compressor, discharge_temperature, shaft_power
+from gaspyomo.network.physics.gas import Gas
+from gaspyomo.studies.simulation.newton import head_on_line, sets_flow
+
+PISTON_SLOPE = 1e-3  # of its largest flow: the range in which a piston's head falls to nothing
+EXACT = 1e-10  # relative, of a root
+LEAST_FLOW = 1e-6
+Machines = Sequence[tuple[Compressor, int]]
+"""The types that run side by side, with their counts."""
+
+
+class Reach(NamedTuple):
+    """A head in kJ/kg or a pressure, with the name of the limit that sets it."""
+
+    value: float
+    limit: str
+
+
+HeadOf = Callable[[Compressor, float, float], Reach]
+"""Takes a type, one unit's flow and its suction."""
+
+
+class Capability:
+    """`options` are the unit counts or configurations, as in a `Point`, among which the station may choose."""
+
+    def __init__(self, network: Network, station: Station, options: Sequence[int]) -> None:
+        self._gas = network.gas
+        self._station = station
+        self._inlet, self._outlet = station.losses(network.gas)
+        self._stages = {option: _stages(network, station, option) for option in options}
+
+    def most(self, p_in: float, flow: float) -> Reach:
+        """Return the highest outlet pressure for an inlet pressure and a flow."""
+        return max(self._outlet_pressure(stages, self._most_head, p_in, flow) for stages in self._stages.values())
+
+    def least(self, p_in: float, flow: float) -> Reach:
+        """Return the lowest."""
+        return min(self._outlet_pressure(stages, self._least_head, p_in, flow) for stages in self._stages.values())
+
+    def surge_flow(self, option: int, p_in: float, p_out: float, flow: float) -> float:
+        """Return the least that the units must pass to give this lift. Stages in series are taken not to recycle."""
+        first, *later = self._stages[option]
+        if later:
+            return 0.0
+        suction = self._suction(p_in, flow)
+        head = self._gas.at(suction).head(max(self._outlet.upstream_of(self._gas, p_out, flow) / suction, 1.0))
+        return sum(count * _surge_flow(self._gas, unit, suction, head) for unit, count in first)
+
+    def _suction(self, p_in: float, flow: float) -> float:
+        return max(p_in - self._inlet.below(self._gas, p_in, flow), 0.01 * p_in)
+
+    def _outlet_pressure(self, stages: list[Machines], head_of: HeadOf, p_in: float, flow: float) -> Reach:
+        flow = max(flow, LEAST_FLOW)
+        pressure = self._suction(p_in, flow)
+        for machines in stages:
+            head, limit = _shared_head(machines, head_of, flow, pressure)
+            pressure *= self._gas.at(pressure).ratio(head)
+        return Reach(float(pressure - self._outlet.below(self._gas, pressure, flow)), limit)
+
+    def _most_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
+        gas = self._gas.at(suction)
+        box = unit.box(gas)
+        density = self._gas.density(suction)
+        if box.speed is None or sets_flow(self._gas, unit):
+            return self._most_at_one_efficiency(unit, flow, suction)
+        ratio_max = getattr(unit, "ratio_max", None)
+
+        def head_at(speed: float) -> tuple[float, float]:
+            """Return the head and the load."""
+            load = max(unit.load_at(speed, flow, density), unit.speed_line(speed)[0])
+            return float(head_on_line(self._gas, unit, speed, unit.unit_flow(speed, load, density), suction)), load
+
+        def excesses(speed: float) -> list[Reach]:
+            head, load = head_at(speed)
+            efficiency = max(unit.efficiency_at(speed, min(load, unit.speed_line(speed)[1])), box.efficiency[0])
+            power = shaft_power(unit.unit_flow(speed, load, density), head, efficiency)
+            temperature = discharge_temperature(self._gas, gas.warming(head), efficiency)
+            limits = {
+                "power_max": (power, unit.power_limit(speed)),
+                "ratio_max": (gas.ratio(head), ratio_max),
+                "temperature_max": (temperature, self._station.temperature_max),
+            }
+            return [Reach(value / allowed - 1, name) for name, (value, allowed) in limits.items() if allowed]
+
+        def worst(speed: float) -> Reach:
+            return max(excesses(speed), default=Reach(-1.0, ""))
+
+        slowest, fastest = box.speed
+        if worst(fastest).value <= 0:
+            return Reach(max(head_at(fastest)[0], 0.0), "speed_max")
+        speed = _root(lambda speed: worst(speed).value, slowest, fastest)
+        return Reach(max(head_at(speed)[0], 0.0), worst(speed).limit)
+
+    def _most_at_one_efficiency(self, unit: Compressor, flow: float, suction: float) -> Reach:
+        """Return the most head of a unit with no map, or of a piston."""
+        gas = self._gas.at(suction)
+        density = self._gas.density(suction)
+        box = unit.box(gas)
+        least, most = (density * volume for volume in unit.volumes(gas)) if box.speed else (0.0, math.inf)
+        speed = unit.locate(flow, density, 0.0)[0] if box.speed else None
+        efficiency = box.efficiency[0]
+        heads = [Reach(box.head[1], "ratio_max")]
+        for name, _, power in unit.power_limits(speed):
+            if power is not None:
+                heads.append(Reach(power * efficiency / max(flow, least), f"{name}_max"))
+        if allowed := self._station.temperature_max:
+            heads.append(
+                Reach((allowed / self._gas.temperature - 1) * efficiency / gas.warming(1.0), "temperature_max")
+            )
+        if box.speed:
+            heads.append(Reach(box.head[1] * max(1 - flow / most, 0.0) / PISTON_SLOPE, "speed_max"))
+        return min(heads)
+
+    def _least_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
+        box = unit.box(self._gas.at(suction))
+        if box.speed is None or sets_flow(self._gas, unit):
+            return Reach(box.head[0], "ratio_min")
+        slowest = box.speed[0]
+        surge = unit.unit_flow(slowest, unit.speed_line(slowest)[0], self._gas.density(suction))
+        return Reach(max(float(head_on_line(self._gas, unit, slowest, max(flow, surge), suction)), 0.0), "speed_min")
+
+
+def _stages(network: Network, station: Station, option: int) -> list[Machines]:
+    if not station.configurations:
+        return [[(network.compressor(station), option)]]
+    stages: dict[int, list[tuple[Compressor, int]]] = {}
+    for machine in station.configurations[option - 1].machines:
+        stages.setdefault(machine.stage, []).append((network.compressor(station, machine.type), machine.units))
+    return list(stages.values())
+
+
+def _shared_head(machines: Machines, head_of: HeadOf, flow: float, suction: float) -> Reach:
+    """Return the head at which machines side by side share a flow. Each one's head falls as its own flow rises."""
+    (unit, count), *others = machines
+    if not others:
+        return head_of(unit, flow / count, suction)
+
+    def heads(share: float) -> tuple[Reach, Reach]:
+        return head_of(unit, share * flow / count, suction), _shared_head(others, head_of, (1 - share) * flow, suction)
+
+    def lead(share: float) -> float:
+        own, rest = heads(share)
+        return rest.value - own.value
+
+    return min(heads(_root(lead, 1e-6, 1 - 1e-6)))
+
+
+def _surge_flow(gas: Gas, unit: Compressor, suction: float, head: float) -> float:
+    box = unit.box(gas.at(suction))
+    density = gas.density(suction)
+    if box.speed is None:
+        return 0.0
+    if sets_flow(gas, unit):
+        return float(density * unit.volumes(gas)[0])
+
+    def surge_load(speed: float) -> float:
+        return unit.speed_line(speed)[0]
+
+    speed = _root(lambda speed: unit.head_at(speed, surge_load(speed)) - head, *box.speed)
+    return float(unit.unit_flow(speed, surge_load(speed), density))
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Return where a rising function is 0, or else the nearer end."""
+    from scipy.optimize import brentq  # slow to import
+
+    if not rising(low) < 0:
+        return low
+    if not rising(high) > 0:
+        return high
+    return float(brentq(rising, low, high, xtol=EXACT * high, rtol=4 * np.finfo(float).eps))

@@ -1,0 +1,56 @@
+"""The set points of a simulation over time: the case's own, a table's or an earlier answer's, and the profile's."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.files import suffix_of
+from gaspyomo.io.profiles import read_set_points_over_time
+from gaspyomo.io.results.plan import PLAN_FORMAT, Plan, scheduled_by
+from gaspyomo.io.results.reading import calls_itself, read_plan
+from gaspyomo.io.results.set_points import set_points_of
+from gaspyomo.network.network import Network, require_network
+from gaspyomo.network.outages import holding_set_points, is_set
+from gaspyomo.network.profile import Profile
+from gaspyomo.studies.planning.horizons import Request, profile_of, start_of
+from gaspyomo.studies.simulation.set_points import with_set_points
+
+
+class Schedule(NamedTuple):
+    """A network with the set points that stay, a request whose profile has those that change, and any plan of these."""
+
+    network: Network
+    request: Request
+    plan: Plan | None = None
+
+
+def schedule_of(network: Network, set_points: Any, request: Request, encoding: str | None = None) -> Schedule:
+    """Return the schedule. With no set points at all, those of the start are held."""
+    require_network(network)
+    plan = _as_plan(set_points, network)
+    if plan is not None and request.profile is None:
+        request = request._replace(profile=Profile(plan.times[0], plan.times[-1], clock=plan._clock))
+    profile = profile_of(network, request, encoding)
+    start = request.start
+    if plan is not None:
+        network = holding_set_points(network, {}, alone=True)
+        profile = profile.with_set_points(scheduled_by(plan, network), plan._clock)
+        start = plan.at(profile.first) if start is None else start
+    elif (over_time := read_set_points_over_time(set_points, network, encoding)) is not None:
+        profile = profile.with_set_points(over_time.set_points, over_time.clock)
+    elif set_points is not None:
+        network = with_set_points(network, set_points, encoding)
+    elif start is not None and not (profile.set_points or any(map(is_set, network.links))):
+        state = start_of(start, network, profile, request.start_at)
+        network = holding_set_points(network, set_points_of(state, network), alone=True)
+    return Schedule(network, request._replace(profile=profile, start=start), plan)
+
+
+def _as_plan(source: Any, network: Network) -> Plan | None:
+    is_json = isinstance(source, str | os.PathLike) and suffix_of(source) == ".json"
+    if is_json and calls_itself(Path(source), PLAN_FORMAT):
+        source = read_plan(source, network)
+    if isinstance(source, Plan) and not source.times:
+        raise InputError(f"the plan has no set points; its status is {source.status}")
+    return source if isinstance(source, Plan) else None
