@@ -119,6 +119,7 @@ class InteriorOptions(NamedTuple):
     iterations: int
     pause: float = 1e7  # entries of the factors, or some 0.2 s, after which Python gets to look at the clock
     damping: float = 0.0  # added to the Hessian's diagonal; it keeps what has no bearing on the cost where it is
+    centred: float = 0.0  # a point whose misses are below this lowers its barrier in any case
 
 
 ENDINGS = (

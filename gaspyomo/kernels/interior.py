@@ -289,6 +289,8 @@ def interior_point(
         aim = max(
             max(aim, options.gap / 3), min(mean, max(0.01 * length * length, RIDGE_BARRIER * residual * (shift > 0)))
         )
+        if max(violation, residual) < options.centred:  # a long step along a flat direction would hold it for ever
+            aim = max(min(aim, mean / 5), options.gap / 3)
         second_order = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
         share, dual_share, length, gap_after = _newton_step(unknowns, structure, lower, pivots, step, aim, second_order)
         margin = max(0.99, 1 - aim)

@@ -119,7 +119,8 @@ def add_balance(model: pyo.Block, network: Network, scales: Scales, stored: Mapp
 def supplies(model: pyo.Block) -> dict[str, Value]:
     """Return the kg/s that each node feeds in, with a fixed source's growth."""
     supply = {node.id: model.supply[node.id] for node in model.network.nodes}
-    for first, growth in growing_sources(model.network).items():
+    growing = growing_sources(model.network) if len(getattr(model, "fuel_share", ())) else {}
+    for first, growth in growing.items():
         supply |= {name: supply[name] * (1 + model.fuel_share[first]) for name in growth.sources}
     return supply | dict(getattr(model, "mass_supply", {}).items())
 

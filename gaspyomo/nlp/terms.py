@@ -10,6 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pe
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor, replace_expressions
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
@@ -24,12 +25,26 @@ def value_of(expression: Any) -> float | None:
 
     Pyomo works out both branches of an `Expr_if`, so one that is not taken is cut off where that fails.
     """
+    with suppress(*_UNDEFINED, RecursionError):
+        return float(_evaluated(expression))
     try:
         return float(pyo.value(expression, exception=False))
     except _UNDEFINED:
         with suppress(*_UNDEFINED):
             return float(pyo.value(_taken_branches(expression), exception=False))
     return None
+
+
+def _evaluated(node: Any) -> Any:
+    """Apply Pyomo's own operations by recursion, which takes half the time of its walker."""
+    kind = type(node)
+    if kind is VarData:
+        return node.value
+    if kind in native_numeric_types:
+        return node
+    if node.is_expression_type():
+        return node._apply_operation([_evaluated(argument) for argument in node.args])
+    return pyo.value(node, exception=False)
 
 
 def _taken_branches(expression: Any) -> Any:
@@ -238,6 +253,7 @@ class Terms:
             return emit(kind, *arguments)
 
         record(term)
+        del record, record_new  # they call each other, and would keep all of this until the collector comes
         shape = tuple(tape)
         alike = self.nonlinear[shape]
         self.switches += [(shape, len(alike), slot, border) for slot, border in borders.items()]

@@ -173,9 +173,13 @@ class BiquadraticCompressor(_Centrifugal):
     def speed_line(self, speed: float) -> Range:
         load = np.linspace(*self._box.load, 129)
         head = self.head_at(speed, load)
-        inside = np.flatnonzero((polynomial(self.choke, load) <= head) & (head <= polynomial(self.surge, load)))
-        first, last = (max(inside[0] - 1, 0), min(inside[-1] + 1, 128)) if len(inside) else (0, 128)
-        return float(load[first]), float(load[last])
+        margin = np.minimum(head - polynomial(self.choke, load), polynomial(self.surge, load) - head)
+        inside = np.flatnonzero(margin >= 0)
+        if not len(inside):
+            return self._box.load
+        ends = [max(inside[0] - 1, 0), inside[0]], [min(inside[-1] + 1, 128), inside[-1]]
+        first, last = (float(np.interp(0.0, margin[across], load[across])) for across in ends)
+        return first, last
 
     def _speed_share(self, load: Value, head: Value) -> Value:
         """Return the speed that gives this head, as a share of the highest."""

@@ -11,15 +11,16 @@ import pyomo.environ as pyo
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike
-from gaspyomo.io.results.plan import Plan
+from gaspyomo.io.results.plan import Plan, integral_unit
 from gaspyomo.io.results.result import Result
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model.plan import build_over
+from gaspyomo.nbh.arrays.points import OutOfTime
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.answer import SolveOptions, refusing
 from gaspyomo.studies.planning.horizons import Request, horizon_to_plan
-from gaspyomo.studies.planning.run import PlanRun
+from gaspyomo.studies.planning.run import LATE, PlanRun
 
 
 def plan(
@@ -68,8 +69,16 @@ def plan(
         elif isinstance(model, pyo.Block):
             raise InputError("a plan needs a network, or a model from build_plan_model, which takes the same edits")
         else:
-            planned = PlanRun(horizon_to_plan(model, request, settings), None, settings).plan()
+            planned = _planned(model, request, settings)
     return replace(planned, seconds=time.perf_counter() - settings.started)
+
+
+def _planned(network: Network, request: Request, settings: SolveOptions) -> Plan:
+    try:
+        horizon = horizon_to_plan(network, request, settings)
+    except OutOfTime:
+        return Plan(status="unknown", unit=integral_unit(network), network=network, failure=LATE)
+    return PlanRun(horizon, None, settings).plan()
 
 
 def build_plan_model(

@@ -1,7 +1,9 @@
 """From the arguments of a plan or a simulation to its horizon: the profile, the start, a trip and the times."""
 
 import contextlib
+import math
 import os
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -21,6 +23,7 @@ from gaspyomo.io.results.plan import PLAN_FORMAT, Plan
 from gaspyomo.io.results.reading import calls_itself, read_plan, read_result
 from gaspyomo.io.results.result import Result, has_shares, rows
 from gaspyomo.model import build_model
+from gaspyomo.nbh.arrays.points import OutOfTime
 from gaspyomo.network.data import mixing_of, varying
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, StartState, time_grid, volume_of, with_times
@@ -38,6 +41,7 @@ from gaspyomo.studies.planning.settings import MAX_OPENING_GAP
 
 STEP = 15.0  # minutes
 AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
+LATE_SHARE = 0.8  # of the time limit, after which a steady search without a point was cut short
 LIGHTER = 1.0, 0.8, 0.5  # shares of the first nomination
 STEADY_GAS = (
     "each pipe keeps its steady mixture and temperature of the first time; stations work with the network's gas"
@@ -206,6 +210,10 @@ def _solved(network: Network, settings: SolveOptions) -> Result:
         steady, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
+    if steady.objective is None and time.perf_counter() > settings.started + LATE_SHARE * (
+        settings.time_limit or math.inf
+    ):
+        raise OutOfTime
     return steady
 
 
@@ -237,7 +245,7 @@ def _handover(earlier: Plan, profile: Profile) -> float:
         raise InputError(f"this plan holds no state; its status is {earlier.status}")
     if {earlier._clock, profile.clock}.isdisjoint({None, DAILY}):
         began, begins = (
-            moment(*time) or datetime.min for time in ((earlier._clock, 0.0), (profile.clock, profile.first))
+            moment(*when) or datetime.min for when in ((earlier._clock, 0.0), (profile.clock, profile.first))
         )
         if (began.tzinfo is None) != (begins.tzinfo is None):
             began, begins = began.replace(tzinfo=None), begins.replace(tzinfo=None)

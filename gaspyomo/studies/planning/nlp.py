@@ -7,7 +7,7 @@ shows when and where the network falls below its limits.
 import math
 import time
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -21,19 +21,22 @@ from gaspyomo.model.plan import CHOICES, cost_scale
 from gaspyomo.nbh.arrays.points import FEASIBLE, OutOfTime
 from gaspyomo.network.horizon import Horizon, StartState, weights
 from gaspyomo.nlp.branching import Minlp, branch_and_bound
-from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.compiler import compile_formulas
+from gaspyomo.nlp.compiler import compile_formulas, compile_model
 from gaspyomo.nlp.local import LocalSolver, Solution
 from gaspyomo.nlp.program import ColumnBounds, active_objective, starting_point
+from gaspyomo.nlp.scaling import scaled
 from gaspyomo.studies.planning.settings import (
     CAREFUL,
     EARLY_SURCHARGE,
     FIRST_TIME,
+    LARGE_NLP,
     LAST,
     LITTLE_SLACK,
     NO_SLACK,
+    SETTLE,
     SLACK_PENALTY,
     TRIAL,
+    TRIAL_TOLERANCE,
     UNEXPLAINED_FACTOR,
     USER_INTEGER_SOLVES,
 )
@@ -85,7 +88,9 @@ class HorizonNlp:
         self.spans = np.append(spans[0] + spans[-1], spans[1:-1]) if self.horizon.is_ring else spans
         by_time = [named_variables(block) for block in self.blocks]
         self.names: dict[Name, int] = {name: place for place, name in enumerate(dict.fromkeys(chain(*by_time)))}
-        self.plain = compiled(model, [variable for variables in by_time for variable in variables.values()]).nlp
+        self.plain = scaled(LocalSolver(compile_model(model, chain(*(variables.values() for variables in by_time)))))
+        for helper, value in self.plain.program.helpers:
+            helper.set_value(value(), skip_validation=True)
         self.variables = self.plain.program.variables
         spare = len(self.variables)
         self.grid = np.full((len(by_time), len(self.names)), spare)
@@ -234,12 +239,18 @@ class HorizonNlp:
 
         def solve(lower: Array, upper: Array, start: Array, cutoff: float) -> Solution:
             self.solves += 1
-            return self.solver.solve(lower, upper, start, TRIAL, deadline=self.deadline, cutoff=cutoff, only=only)
+            run = partial(self.solver.solve, lower, upper, start, deadline=self.deadline, cutoff=cutoff, only=only)
+            solution = run(TRIAL)
+            is_enough = self.is_late or (self.is_large and solution.meets(TRIAL_TOLERANCE))
+            return (
+                run(CAREFUL) if math.isinf(cutoff) and solution.is_inconclusive(cutoff) and not is_enough else solution
+            )
 
         if self.is_late:
             raise OutOfTime
         task = Minlp(*bounds, self.is_integer & ~self.held, x, cutoff=limit, work=USER_INTEGER_SOLVES, rows=only)
-        return self._trial(branch_and_bound(self.solver, solve, replace(task, deadline=self.deadline)).best, 1e-5, only)
+        best = branch_and_bound(self.solver, solve, replace(task, deadline=self.deadline)).best
+        return self._trial(best, TRIAL_TOLERANCE, only)
 
     def firmed(self, trial: PlanPoint, bounds: tuple[Array, Array], only: Array | None = None) -> PlanPoint:
         """Return a plan without slack if little gas is missing, since the penalty may be too low; else the trial."""
@@ -255,8 +266,8 @@ class HorizonNlp:
         lower, upper = self.bounds(trial.x, is_elastic=False)
         lower[self.is_integer] = upper[self.is_integer] = np.rint(trial.x)[self.is_integer]
         best = self.as_it_is(trial.x.clip(lower, upper))
-        for options in (LAST, CAREFUL):
-            if not self.is_late and (options is LAST or not best.is_plan):
+        for options in (SETTLE, LAST, CAREFUL) if self.is_large else (LAST, CAREFUL):
+            if not self.is_late and (not best.is_plan or (options is LAST and not self.is_large)):
                 solution = self.solver.solve(
                     lower, upper, trial.x, options, deadline=self.deadline, warm=trial.solution.multipliers
                 )
@@ -268,6 +279,10 @@ class HorizonNlp:
         """Return a point that no solve has seen, which counts only if it meets all rows."""
         x = x.clip(self.lower, self.upper)
         return self._trial(self.solver.as_given(x), FEASIBLE)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.lower) > LARGE_NLP
 
     @property
     def is_late(self) -> bool:

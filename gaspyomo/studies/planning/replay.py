@@ -13,6 +13,7 @@ import numpy as np
 
 from gaspyomo.io.results.plan import PlanTables
 from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.points import check_deadline
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, accumulated, volume_of, with_times
@@ -85,6 +86,7 @@ class _Grid:
 
     def advance(self, index: int, seconds: float) -> None:
         """Go from one of the plan's times to the next."""
+        check_deadline()
         real = self._gas.real
         count = min(math.ceil(seconds / STEP_SECONDS - 1e-6), MAX_STEPS)
         column = self._column * (real.weight(self._p) if real and self._column.any() else 1.0)

@@ -32,6 +32,7 @@ from gaspyomo.studies.planning.nlp import (
 )
 from gaspyomo.studies.planning.schedules import ScheduleMoves, Schedules
 from gaspyomo.studies.planning.settings import (
+    ALIKE_LOAD,
     DEMAND_QUANTILES,
     HOPELESS_FACTOR,
     MAX_PERIODS,
@@ -56,6 +57,7 @@ class SteadyPeriods:
         self._seed = seed
         self._seen: set[bytes] = set()
         self._failed: list[float] = []
+        self._solved: list[tuple[float, bytes]] = []  # the demand and the links in service of each that gave a point
         self._ranges = np.array([[node.supply_range for node in block.network.nodes] for block in nlp.blocks])
         supplies = nlp.grid[:, nlp.family("supply")]
         if nlp.horizon.network.objective != "curtailment":  # with the user's edits
@@ -81,6 +83,17 @@ class SteadyPeriods:
         """Say if NBH found no point for a demand between this period's and the mean."""
         low, high = sorted([self.load.mean(), self.load[times].mean()])
         return any(low < load < high for load in self._failed)
+
+    def is_like_solved(self, times: Array) -> bool:
+        """Say if NBH has a point for about this demand, with the same links in service."""
+        load = self.load[times].mean()
+        return any(
+            abs(load - other) < ALIKE_LOAD * other and service == self._service(times)
+            for other, service in self._solved
+        )
+
+    def _service(self, times: Array) -> bytes:
+        return np.unique(self._nlp.upper[self._nlp.choices[times]], axis=0).tobytes()
 
     def solve(self, times: Array, share: float, like: PlanPoint | None = None, factor: float = 1.0) -> Array | None:
         """Return NBH's point for a period's mean nomination times `factor`, less what goes into `like`'s line pack.
@@ -108,6 +121,8 @@ class SteadyPeriods:
         values = self._search(network, limits, (nlp.deadline - time.perf_counter()) * share)
         if values is None:
             self._failed.append(float(self.load[times].mean()))
+        else:
+            self._solved.append((float(self.load[times].mean()), self._service(times)))
         return values
 
     def _search(self, network: Network, limits: Array, seconds: float) -> Array | None:
@@ -198,7 +213,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         for times in periods.first():
             if self.has_point and (until_plan or nlp.solves >= self._trials / 2):
                 return
-            if not self.has_point or (self.choices.links and not (self._costs_nothing or periods.is_hopeless(times))):
+            is_futile = self._costs_nothing or periods.is_hopeless(times) or periods.is_like_solved(times)
+            if not self.has_point or (self.choices.links and not is_futile):
                 self._from_period(times)
         for factor in (0.85, 0.6):
             if self.best is None:
@@ -231,14 +247,15 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         return self._score(trial) < self._score(self.best) - 1e-9 * abs(self.best.merit)
 
     def retime(self, share: float) -> None:
-        """Shift a plan's changes by a step at a time, while that gains."""
+        """Shift a plan's changes by a step at a time, while that gains enough."""
         max_solves = self.nlp.solves + share * self._trials
-        before = None
-        while self.has_point and self.best is not before and self.nlp.solves + 1 < max_solves:
-            before = self.best
+        while self.has_point and self.nlp.solves + 1 < max_solves:
+            before = self.incumbent
             for _ in self._shifts():
                 if self.nlp.solves >= max_solves:
                     return
+            if self._score(before) - self._score(self.incumbent) <= MIN_GAIN * self._stations_cost:
+                return
 
     def _shifts(self) -> Iterator[None]:
         for link in range(len(self.choices.links)):

@@ -14,9 +14,14 @@ LITTLE_SLACK = 0.05
 CAREFUL = LocalOptions(
     None, {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
 )
-TRIAL = CAREFUL._replace(
-    interior=InteriorOptions(barrier=1.0, push=0.01, violation=1e-8, gap=1e-6, iterations=60), retries_with_cutoff=False
+TRIAL = LocalOptions(
+    InteriorOptions(barrier=3.0, push=0.05, violation=1e-8, gap=1e-6, iterations=60, damping=1e-4, centred=0.1), None
 )
+SETTLE = LocalOptions(  # a point that nearly meets its rows
+    InteriorOptions(barrier=1e-6, push=1e-7, violation=1e-9, gap=1e-2, iterations=15, damping=1.0), None, is_warm=True
+)
+TRIAL_TOLERANCE = 1e-5  # of a row, scaled
+LARGE_NLP = 10_000  # columns, from which Ipopt takes too long to be asked about a point that meets all rows
 LAST = LocalOptions(
     None, {**near_start(1e-8, multipliers=True), "tol": 1e-6, "max_iter": 8, "mumps_pivot_order": 0}, is_warm=True
 )
@@ -24,21 +29,29 @@ FIRST_TIME = LocalOptions(None, {"tol": 1e-8, "constr_viol_tol": 1e-10, "bound_r
 USER_INTEGER_SOLVES = 20  # of a branch and bound on the user's integers
 
 # The search.
-COARSE_STEP = 60.0  # minutes; modes and unit counts are chosen on such steps first
-SEARCH_SHARE = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
-FINISH_FACTOR = 2.0  # solving and verifying a model takes so many times as long as building and compiling it
+COARSE_STEPS = 180.0, 60.0  # minutes; modes and unit counts are chosen on such steps first
+LARGE_NETWORK = 100  # nodes and pipes in cells, from which the longest of those steps are worth their model
+SAVES_WORK = 0.7  # the most times that longer steps may have, as a share of the shorter ones'
+ALIKE_LOAD = 0.03  # periods whose demands differ by less get the same choices
 DEMAND_QUANTILES = 0.75, 0.25, 1.0, 0.0  # that stand for the horizon, after its mean
 FIRST_HORIZON = 3.0  # h after a trip; the horizon is doubled for as long as the network lasts
 MAX_PERIODS = 7
 NEGLIGIBLE_COST = 0.02  # scaled, for each time: stations that cost less are as good as free
 MAX_ROUNDS = 6
-RETIMING_SHARE = 0.07  # of the trials, for the times of the changes on the finer steps
+RETIMING_SHARE = 0.4  # of the trials, for the times of the changes on hourly steps
+FINE_RETIMING_SHARE = 0.07  # likewise on shorter ones; on a large network, that gains less than it takes
 HOPELESS_FACTOR = 10.0  # no hour of a trial is likely to serve if it costs so many times the stations' cost more
 MIN_GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
 SWITCH_HOURS = 0.05  # of a running station's mean cost, that a change must gain even where starts are free
 MAX_TRIALS = 120  # solves of the whole horizon; fewer where a time has more free variables than TRIAL_SIZE
 TRIAL_SIZE = 200
 MIN_TRIALS = 4
+
+# The time limit.
+SEARCH_SHARE = 0.4  # of it, after which a search that has a plan leaves the rest to finish that
+FINISH_FACTOR = 4.0  # building, solving and verifying a model takes so many times as long as building it
+VERIFY_FACTOR = 0.8  # likewise, verifying it
+GRACE = 0.5, 0.05  # seconds, or a share of the limit, by which a replay may pass it
 
 # The replay.
 REPLAY_MARGIN = 0.8  # of the error that a plan promises, so that another fine grid agrees too

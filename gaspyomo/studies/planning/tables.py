@@ -12,6 +12,7 @@ from gaspyomo.model.nodes import supplies
 from gaspyomo.model.plan import blocks_of
 from gaspyomo.network.horizon import THETA, Horizon
 from gaspyomo.network.network import Network
+from gaspyomo.nlp.terms import value_of
 from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 
 
@@ -78,5 +79,5 @@ def tables_at(block: pyo.Block, network: Network, *, is_held: bool = False) -> d
 
 def _pipe(block: pyo.Block, name: str) -> dict[str, Any]:
     if name in block.line_pack:
-        return {key: pyo.value(getattr(block, key)[name]) + 0.0 for key in ("flow_in", "flow_out", "line_pack")}
+        return {key: value_of(getattr(block, key)[name]) or 0.0 for key in ("flow_in", "flow_out", "line_pack")}
     return dict.fromkeys(("flow_in", "flow_out"), block.pipe_flow[name].value) | {"line_pack": 0.0}

@@ -5,6 +5,7 @@ Below its surge line a unit recycles, so that it has the head of that line. Pres
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ from gaspyomo.studies.simulation.newton import head_on_line, sets_flow
 PISTON_SLOPE = 1e-3  # of its largest flow: the range in which a piston's head falls to nothing
 EXACT = 1e-10  # relative, of a root
 LEAST_FLOW = 1e-6
+DROOP = (
+    0.02  # of the head, from no flow to the surge line. Units side by side share their flow by it while they recycle.
+)
+BACKFLOW_RISE = 0.05  # bar for each kg/s that a trial state sends back, so that such a state can be found and refused
 Machines = Sequence[tuple[Compressor, int]]
 """The types that run side by side, with their counts."""
 
@@ -31,6 +36,8 @@ class Reach(NamedTuple):
 
 HeadOf = Callable[[Compressor, float, float], Reach]
 """Takes a type, one unit's flow and its suction."""
+StageHead = Callable[[Machines, float, float], Reach]
+"""Takes a stage, its flow and its suction."""
 
 
 class Capability:
@@ -44,7 +51,8 @@ class Capability:
 
     def most(self, p_in: float, flow: float) -> Reach:
         """Return the highest outlet pressure for an inlet pressure and a flow."""
-        return max(self._outlet_pressure(stages, self._most_head, p_in, flow) for stages in self._stages.values())
+        most_head = partial(_shared_head, self._most_head)
+        return max(self._outlet_pressure(stages, most_head, p_in, flow) for stages in self._stages.values())
 
     def least(self, p_in: float, flow: float) -> Reach:
         """Return the lowest."""
@@ -62,13 +70,14 @@ class Capability:
     def _suction(self, p_in: float, flow: float) -> float:
         return max(p_in - self._inlet.below(self._gas, p_in, flow), 0.01 * p_in)
 
-    def _outlet_pressure(self, stages: list[Machines], head_of: HeadOf, p_in: float, flow: float) -> Reach:
+    def _outlet_pressure(self, stages: list[Machines], head_of: StageHead, p_in: float, flow: float) -> Reach:
+        backflow = max(-flow, 0.0)
         flow = max(flow, LEAST_FLOW)
         pressure = self._suction(p_in, flow)
         for machines in stages:
-            head, limit = _shared_head(machines, head_of, flow, pressure)
+            head, limit = head_of(machines, flow, pressure)
             pressure *= self._gas.at(pressure).ratio(head)
-        return Reach(float(pressure - self._outlet.below(self._gas, pressure, flow)), limit)
+        return Reach(float(pressure - self._outlet.below(self._gas, pressure, flow)) + BACKFLOW_RISE * backflow, limit)
 
     def _most_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
         gas = self._gas.at(suction)
@@ -100,9 +109,9 @@ class Capability:
 
         slowest, fastest = box.speed
         if worst(fastest).value <= 0:
-            return Reach(max(head_at(fastest)[0], 0.0), "speed_max")
+            return Reach(self._head_at_speed(unit, fastest, flow, suction), "speed_max")
         speed = _root(lambda speed: worst(speed).value, slowest, fastest)
-        return Reach(max(head_at(speed)[0], 0.0), worst(speed).limit)
+        return Reach(self._head_at_speed(unit, speed, flow, suction), worst(speed).limit)
 
     def _most_at_one_efficiency(self, unit: Compressor, flow: float, suction: float) -> Reach:
         """Return the most head of a unit with no map, or of a piston."""
@@ -124,13 +133,30 @@ class Capability:
             heads.append(Reach(box.head[1] * max(1 - flow / most, 0.0) / PISTON_SLOPE, "speed_max"))
         return min(heads)
 
-    def _least_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
-        box = unit.box(self._gas.at(suction))
-        if box.speed is None or sets_flow(self._gas, unit):
-            return Reach(box.head[0], "ratio_min")
-        slowest = box.speed[0]
-        surge = unit.unit_flow(slowest, unit.speed_line(slowest)[0], self._gas.density(suction))
-        return Reach(max(float(head_on_line(self._gas, unit, slowest, max(flow, surge), suction)), 0.0), "speed_min")
+    def _least_head(self, machines: Machines, flow: float, suction: float) -> Reach:
+        """Turbo compressors at their least speed pass all that pistons at theirs leave."""
+        gas = self._gas.at(suction)
+        heads = []
+        turbos = []
+        for unit, count in machines:
+            if unit.box(gas).speed is None or sets_flow(self._gas, unit):
+                heads.append(Reach(unit.box(gas).head[0], "ratio_min"))
+                flow -= count * _surge_flow(self._gas, unit, suction, 0.0)
+            else:
+                turbos.append((unit, count))
+        if turbos:
+            heads.append(_shared_head(self._slowest_head, turbos, max(flow, LEAST_FLOW), suction))
+        return max(heads)
+
+    def _slowest_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
+        speeds = unit.box(self._gas.at(suction)).speed
+        assert speeds is not None
+        return Reach(self._head_at_speed(unit, speeds[0], flow, suction), "speed_min")
+
+    def _head_at_speed(self, unit: Compressor, speed: float, flow: float, suction: float) -> float:
+        surge = unit.unit_flow(speed, unit.speed_line(speed)[0], self._gas.density(suction))
+        head = max(float(head_on_line(self._gas, unit, speed, max(flow, surge), suction)), 0.0)
+        return head * (1 + DROOP * (1 - flow / surge)) if flow < surge else head
 
 
 def _stages(network: Network, station: Station, option: int) -> list[Machines]:
@@ -142,14 +168,14 @@ def _stages(network: Network, station: Station, option: int) -> list[Machines]:
     return list(stages.values())
 
 
-def _shared_head(machines: Machines, head_of: HeadOf, flow: float, suction: float) -> Reach:
+def _shared_head(head_of: HeadOf, machines: Machines, flow: float, suction: float) -> Reach:
     """Return the head at which machines side by side share a flow. Each one's head falls as its own flow rises."""
     (unit, count), *others = machines
     if not others:
         return head_of(unit, flow / count, suction)
 
     def heads(share: float) -> tuple[Reach, Reach]:
-        return head_of(unit, share * flow / count, suction), _shared_head(others, head_of, (1 - share) * flow, suction)
+        return head_of(unit, share * flow / count, suction), _shared_head(head_of, others, (1 - share) * flow, suction)
 
     def lead(share: float) -> float:
         own, rest = heads(share)

@@ -4,7 +4,7 @@ A station gives way at the most and the least that its units can do, and a regul
 lets gas flow back.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from enum import Enum
 from functools import partial
@@ -65,11 +65,13 @@ class Control:
     """Solves one time after another.
 
     Attributes:
+        possible: The regimes that a link may take.
         regimes: By the number of each active link, where that is not its set point.
         limits: Likewise, the name of the limit at which it gives way.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, possible: Collection[Regime] = tuple(Regime)) -> None:
+        self.possible = {Regime.SET_POINT, *possible}
         self.regimes: dict[int, Regime] = {}
         self.limits: dict[int, str] = {}
         self._capabilities: dict[tuple[Station, tuple[int, ...]], Capability] = {}
@@ -138,7 +140,7 @@ class Control:
             flow = float(state.flow[arc])
             regime = self.regimes.get(number, Regime.SET_POINT)
             capability = capabilities[number]
-            if flow < -NOISE * size:
+            if flow < -NOISE * size and Regime.STOPPED in self.possible:
                 changes[number] = Regime.STOPPED
                 continue
             over = overshoot(system, target, state, size)
@@ -156,7 +158,7 @@ class Control:
                 self.limits[number] = getattr(capability, regime.value)(p_in, flow).limit
                 if (over if regime is Regime.MOST else -over) > NOISE:
                     changes[number] = Regime.SET_POINT
-        return changes
+        return {number: regime for number, regime in changes.items() if regime in self.possible}
 
 
 def _outlet(capability: Capability | FullyOpen, regime: Regime, p_in: float, flow: float) -> float:

@@ -1,5 +1,6 @@
 """A simulation from its first time to its last, by the plan's own scheme: its cells, and its theta method."""
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from gaspyomo.network.horizon import Horizon, thetas
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Key
 from gaspyomo.solvers.adapter.column_groups import mode_names
-from gaspyomo.studies.simulation.newton import Controls, Equations, NoState, SteadyState, Storage, Target, steady_state
+from gaspyomo.studies.simulation.newton import Controls, Equations, NoState, SteadyState, Storage, Target
 from gaspyomo.studies.simulation.set_points import controls_of, modes_of
 from gaspyomo.studies.simulation.state import with_units
 from gaspyomo.studies.simulation.structure import determined, idle_pressures, shared_flows
@@ -32,7 +33,7 @@ from gaspyomo.studies.transient.instant import Instant
 FUEL_ROUNDS = 12  # of a state and the fuel that it burns, in turn; each gains two digits
 SETTLED_FUEL = 3e-7  # of the largest supply
 LEAST_VOLUME = 1e-3  # m³ at a node with no pipe, so that it keeps its pressure when it is shut in
-SURGE_NOISE = 1e-2  # of a station's flow; a map's surge line is only known so well from its speed lines
+SURGE_NOISE = 1e-3  # of a station's flow; a map's surge line is only known so well from its speed lines
 
 
 class Moment(NamedTuple):
@@ -123,18 +124,23 @@ class Simulation:
         return replace(problem, network=network, supply_min=supply_min, supply_max=supply_max, p_min=p_min, p_max=p_max)
 
     def _steady_start(self, scheduled: Problem, controls: Controls) -> Moment:
-        """Where giving way leaves no steady state, the links hold their set points, and break their limits."""
         system = determined(self._instant.problem, controls)
-        try:
-            moment = self._settled(scheduled, system, None)
-        except NoState:
-            self._control = Control()
-            moment = self._settled(scheduled, system, None, gives_way=False)
+        moment = self._steady(scheduled, system)
+        self._control.possible = set(Regime)
         anchors = {
             scheduled.network.nodes[node].id for node in system.spare.tolist() if node < len(scheduled.network.nodes)
         }
         kept = [row for row in moment.broken if not (row["element"] in anchors and row["limit"].startswith("supply"))]
         return moment._replace(broken=kept)
+
+    def _steady(self, scheduled: Problem, system: Equations) -> Moment:
+        """Where giving way leaves no steady state, gas may flow back; failing that, the links break their limits."""
+        for regimes in (tuple(Regime), (Regime.MOST, Regime.LEAST)):
+            self._control = Control(regimes)
+            with contextlib.suppress(NoState):
+                return self._settled(scheduled, system, None)
+        self._control = Control(())
+        return self._settled(scheduled, system, None)
 
     def _given_start(self, scheduled: Problem, period: Network) -> Moment:
         """The start's own state is the first. Its line pack takes up what the first nomination differs from it by."""
@@ -198,9 +204,7 @@ class Simulation:
         self._system = Equations(problem, controls, controls.targets, stores=True)
         return self._system
 
-    def _settled(
-        self, scheduled: Problem, system: Equations, storage: Storage | None, *, gives_way: bool = True
-    ) -> Moment:
+    def _settled(self, scheduled: Problem, system: Equations, storage: Storage | None) -> Moment:
         """Find a time's state in turn with the fuel that it burns."""
         instant = self._instant
         problem = instant.problem
@@ -211,10 +215,7 @@ class Simulation:
         state = self._state
         for _ in range(FUEL_ROUNDS):
             fed = self._fed(given, burnt)[1]
-            if gives_way:
-                state = self._control.settle(system, scheduled, fed, state, storage)
-            else:
-                state = steady_state(system, fed, state)
+            state = self._control.settle(system, scheduled, fed, state, storage)
             point, recycled = self._point(scheduled, system, state)
             before, burnt = burnt, instant.fuel_at(replace(point, flow=point.flow + recycled))
             if np.abs(burnt - before).max(initial=0.0) <= SETTLED_FUEL * max(np.abs(state.supply).max(), 1.0):
@@ -226,8 +227,10 @@ class Simulation:
         through = replace(point, flow=point.flow + recycled)
         growth = self._fed(supply if storage is None else given, burnt)[0]
         tables, broken = instant.read(through, supply, growth, self._packing, problem.incidence @ recycled)
-        broken += _with_recycling(problem, tables, point.flow, recycled)
         links = problem.network.links
+        recycling = {links[number].id for number in np.flatnonzero(recycled).tolist()}
+        broken = [row for row in broken if not (row["element"] in recycling and row["limit"].startswith("surge"))]
+        broken += _with_recycling(problem, tables, point.flow, recycled)
         giving_way = [
             {"element": links[number].id, "kind": links[number].noun, "limit": limit}
             for number, limit in self._control.limits.items()
