@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 import gaspyomo as gp
 from gaspyomo.cli import INTERRUPTED
-from gaspyomo.cli.arguments import named_scenarios, outages_of, shown_units
+from gaspyomo.cli.arguments import named_scenarios, outages_of, read_case, shown_units
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.spreadsheets import SUMMARY
 from gaspyomo.io.dataset import dataset_path
 from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.results.plan import plan_objective_unit
 from gaspyomo.io.results.result import VERIFIED
-from gaspyomo.io.scenarios import parts_of
+from gaspyomo.io.scenarios import alone, parts_of
 from gaspyomo.network.data import LEFT_OUT, origin_of
 from gaspyomo.network.unit_systems import Units
 
@@ -29,15 +30,17 @@ def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units,
     """Return how many scenarios have each status, the range of the costs, and the first of those with no point."""
 
     def span(column: str) -> str:
-        unit = units.of("delivery" if column == "capacity" else "cost", table.attrs["units"].get(column, ""))
+        ours = table.attrs["units"].get(column, "")
+        unit = units.of("delivery" if column == "capacity" else "cost", ours)
+        unit = plan_objective_unit(ours, units) if "lasts" in table else unit
         return f"{unit(table[column].min()):{unit.style('z,.2f')}} to {unit.text(table[column].max(), 'z,.2f')}"
 
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(table.status).most_common())
     facts = [("scenarios", f"{len(table):,}: {counts}")]
     if table.objective.notna().any():
-        label = units.label("cost", table.attrs["units"].get("objective", ""))
+        label = "cost" if "lasts" in table else units.label("cost", table.attrs["units"].get("objective", ""))
         facts.append((label, f"{span('objective')}; the most in {table.objective.dropna().idxmax()}"))
-    for column in ("saving", "capacity"):
+    for column in ("saving", "capacity", "lasts"):
         if column in table and table[column].notna().any():
             facts.append((column, f"{span(column)}; the least in {table[column].dropna().idxmin()}"))
     is_verified = table.status.isin(VERIFIED)
@@ -64,7 +67,11 @@ def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units,
 def batch_command(options: Namespace) -> int:
     """Run a study into its folder, and print its summary."""
     started = time.perf_counter()
-    scenarios = named_scenarios(options, outages=outages_of(options))
+    is_over_time = options.profile is not None or options.trips is not None
+    if is_over_time and all(value is None for value in (options.scenarios, options.demand, options.outages)):
+        scenarios = alone(read_case(options))
+    else:
+        scenarios = named_scenarios(options, outages=outages_of(options))
     base = parts_of(scenarios)[0]
     network = base.idle if isinstance(base, Instance) else base
     units = shown_units(options, network)
@@ -72,6 +79,8 @@ def batch_command(options: Namespace) -> int:
     arguments = {key: getattr(options, key) for key in ("output", "workers", "solver", "time_limit", "seed")}
     arguments["executor"] = options.scheduler
     questions = {key: getattr(options, key) for key in ("diagnose", "bound", "gap", "set_points", "changes", "at")}
+    questions |= {key: getattr(options, key) for key in ("profile", "step", "end", "start")}
+    questions["trips"] = None if options.trips is None else [name.strip() for name in options.trips.split(",")]
     if options.dataset is None:
         table = gp.solve_many(scenarios, task=options.task, **questions, **arguments)
     elif options.task != "solve" or any(value not in (None, False) for value in questions.values()):

@@ -46,9 +46,6 @@ def build_parser() -> argparse.ArgumentParser:
     capacity = command("capacity", "find the largest delivery, and the limits that bind")
     capacity.add_argument("--curve", type=int, metavar="N", help="give the cost at N deliveries too; 8 with --report")
     plan = command("plan", "plan a day or a week with the gas that the pipes store, or say how long it lasts")
-    plan.add_argument(
-        "--end", help="full (default): with the line pack and stocks of the start; total; free; or periodic"
-    )
     expand = command("expand", "find the cheapest pipes and stations to build, so that every scenario is served")
     expand.add_argument(
         "--costs", metavar="TABLE", help="a .csv or .xlsx table: a km by diameter, and a compressor unit"
@@ -114,8 +111,13 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answers")
     batch.add_argument("--diagnose", action="store_true", help="with no point, look for remedies: up to 30 s each")
     batch.add_argument(
-        "--task", default="solve", help="for each scenario: solve (default), simulate, saving or capacity"
+        "--task", default="solve", help="for each scenario: solve (default), simulate, saving, capacity or plan"
     )
+    batch.add_argument("--trips", metavar="WHAT", help="lost in turn: supplies, stations, units, or ID,ID")
+    for subparser in (plan, batch):
+        subparser.add_argument(
+            "--end", help="full (default): with the line pack and stocks of the start; total; free; or periodic"
+        )
     batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
 
     for subparser in (simulate, saving, batch):
@@ -127,8 +129,9 @@ def build_parser() -> argparse.ArgumentParser:
             "--changes", type=int, metavar="N", help="at most N links get another mode or unit count"
         )
     for subparser in (simulate, saving, plan, batch):
+        many = "; or a folder with one for each day" if subparser is batch else ""
         subparser.add_argument(
-            "--profile", metavar="TABLE", help="a .csv or .xlsx table over time, or GasModels' time series"
+            "--profile", metavar="TABLE", help=f"a .csv or .xlsx table over time, or GasModels' time series{many}"
         )
         subparser.add_argument("--step", type=float, metavar="MINUTES", help="of a profile; by default 15")
         subparser.add_argument("--start", metavar="RESULT.json", help="begin in the state of a steady result or a plan")

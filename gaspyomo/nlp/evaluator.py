@@ -17,15 +17,21 @@ SHORT_ROW = 12  # entries of a constraint that is eliminated before its variable
 
 
 def elimination_order(
-    variables: int, constraints: int, rows: Array, columns: Array, sources: Array, nothing: int
+    variables: int,
+    constraints: int,
+    rows: Array,
+    columns: Array,
+    sources: Array,
+    nothing: int,
+    short_row: int = SHORT_ROW,
 ) -> Pattern:
     """Return the pattern of a symmetric matrix, given its lower triangle. The source `nothing` holds a zero.
 
-    Short constraints come first. What they leave is positive definite at a minimum, and so needs no pivoting. The rest
-    come by approximate minimum degree.
+    Constraints of up to `short_row` entries come first. What they leave is positive definite at a minimum, and
+    so needs no pivoting. The rest come by approximate minimum degree.
     """
     count = variables + constraints
-    is_first = (np.arange(count) >= variables) & (np.bincount(rows, minlength=count) <= SHORT_ROW)
+    is_first = (np.arange(count) >= variables) & (np.bincount(rows, minlength=count) <= short_row)
     rest = np.flatnonzero(~is_first)
     number = np.cumsum(~is_first) - 1
     early = is_first[rows]
@@ -55,7 +61,8 @@ _NONE = np.zeros(0)
 class Evaluator:
     """Evaluates an NLP. The Jacobian's entries come row by row, and the Hessian's are its lower triangle."""
 
-    def __init__(self, program: Nlp) -> None:
+    def __init__(self, program: Nlp, short_row: int = SHORT_ROW) -> None:
+        self._short_row = short_row
         groups = program.groups
         width = max(len(program.size), 1)
         height = len(program.offsets)
@@ -127,7 +134,9 @@ class Evaluator:
         sources = np.append(in_constraints, len(self.jacobian_rows) + np.arange(len(self.hessian_rows)))
         columns = np.append(self.jacobian_columns[in_constraints], self.hessian_columns)
         zero_entry = len(self.jacobian_rows) + len(self.hessian_rows)
-        return elimination_order(self._width, len(self.compiled.offsets) - 1, rows, columns, sources, zero_entry)
+        return elimination_order(
+            self._width, len(self.compiled.offsets) - 1, rows, columns, sources, zero_entry, self._short_row
+        )
 
     def _evaluate(
         self, x: Array, y: Array, part: tuple[Array, Array] | None, hessian_entries: int

@@ -14,7 +14,7 @@ import numpy as np
 
 from gaspyomo.kernels.arrays import ENDINGS, UNKNOWN, Array, InteriorOptions
 from gaspyomo.kernels.library import kernels
-from gaspyomo.nlp.evaluator import Evaluator
+from gaspyomo.nlp.evaluator import SHORT_ROW, Evaluator
 from gaspyomo.nlp.ipopt import DualStart, IpoptRun, Options, Progress, run_ipopt
 from gaspyomo.nlp.presolve import Presolved, Subproblem, presolve, restore_multipliers
 from gaspyomo.nlp.program import Nlp, borders
@@ -93,9 +93,9 @@ class Solution:
 class LocalSolver:
     """An NLP that is ready to be evaluated and solved. Vectors are over its columns, in the model's units."""
 
-    def __init__(self, program: Nlp) -> None:
+    def __init__(self, program: Nlp, short_row: int = SHORT_ROW) -> None:
         self.program = program
-        self._evaluator = Evaluator(program)
+        self._evaluator = Evaluator(program, short_row)
 
     def assess(self, x: Array) -> tuple[float, Array]:
         """Return the objective and the scaled violation of each row."""

@@ -253,7 +253,7 @@ class Terms:
             return emit(kind, *arguments)
 
         record(term)
-        del record, record_new  # they call each other, and would keep all of this until the collector comes
+        record_new = None  # type: ignore[assignment]  # noqa: F811  # or the two keep each other alive
         shape = tuple(tape)
         alike = self.nonlinear[shape]
         self.switches += [(shape, len(alike), slot, border) for slot, border in borders.items()]

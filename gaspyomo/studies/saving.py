@@ -41,6 +41,7 @@ from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
 from gaspyomo.studies.transient.saving import saving_over_time
 
+STEADY_CHANGES = "a limit on the changes is for a steady saving; over time, give the stations a start_cost"
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
 LEAST_LOAD = 0.1  # of today's flow through a unit that goes on running
 
@@ -86,7 +87,7 @@ def saving(
     settings = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE)
     request = Request(profile, step, None, start, start_at, trip)
     if request.is_over_time and changes is not None:
-        raise InputError("a limit on the changes is for a steady saving; over time, give the stations a start_cost")
+        raise InputError(STEADY_CHANGES)
     if request.is_over_time:
         return saving_over_time(model, set_points, request, replace(settings, reserve=0.0))
     case = Case.given(model)

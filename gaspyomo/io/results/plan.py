@@ -138,6 +138,14 @@ class Plan(Outcome):
         return Table(("element", "kind", "limit", "times"), self._giving_way).frame()
 
     @property
+    def saving(self) -> float | None:
+        """What it costs less than `today`, in `unit` and with the starts. None unless both cover the same hours."""
+        today = self.today
+        if today is None or today.objective is None or self.objective is None or self.times[-1] != today.times[-1]:
+            return None
+        return None if today.failure else today.objective + today.start_cost - self.objective - self.start_cost
+
+    @property
     def set_points(self) -> "pd.DataFrame":
         """What to set at each time, with a profile's headings. `simulate` takes it, and gives this plan again."""
         if self.network is None:
@@ -430,11 +438,11 @@ def _simulation_facts(plan: Plan, units: Units) -> Facts:
 def _saving_facts(plan: Plan, today: Plan, units: Units) -> Facts:
     """Return the simulated day's cost and its faults, and the saving if both cover the same hours."""
     facts = [(f"today {name}", text) for name, text in _simulation_facts(today, units)]
-    if plan.objective is None or today.objective is None or today.failure or plan.times[-1] != today.times[-1]:
+    saved = plan.saving
+    if saved is None or today.objective is None:
         return facts
     unit = plan_objective_unit(plan.unit, units)
     cost = today.objective + today.start_cost
-    saved = cost - plan.objective - plan.start_cost
     share = f" ({100 * saved / abs(cost):z.2f} %)" if cost else ""
     return [("today", unit.text(cost, "z,.2f")), ("saving", unit.text(saved, "z,.2f") + share), *facts]
 

@@ -39,7 +39,7 @@ def nominations(files: Files, source: PathLike | None, encoding: str | None) -> 
     folder, names = _files(files, source)
     levels = zip(*(PurePosixPath(name).parent.parts for name in names), strict=False)
     shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
-    for name in sorted(names, key=_in_counting_order):
+    for name in sorted(names, key=in_counting_order):
         stem = str(PurePosixPath(*PurePosixPath(name.rstrip()).parts[shared:]).with_suffix(""))
         load = partial(_file_recipe, folder, name, encoding)
         if several := _several(load()):
@@ -114,7 +114,7 @@ def _several(recipe: Recipe) -> list[tuple[str, Nomination]]:
     return steps
 
 
-def _in_counting_order(name: str) -> list[str]:
+def in_counting_order(name: str) -> list[str]:
     """day2 comes before day10."""
     return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
@@ -145,6 +145,11 @@ class Scenarios(Mapping[str, Network]):
 
     def __repr__(self) -> str:
         return f"<{len(self):,} scenarios: {abridged([repr(name) for name in self], 3)}>"
+
+
+def alone(network: Network) -> Mapping[str, Network]:
+    """Return a network as the one scenario of a study, with no name yet."""
+    return Scenarios(network, {"": tuple})
 
 
 def parts_of(networks: Mapping[str, Network]) -> tuple[Base, Mapping[str, Callable[[], Recipe]]]:
@@ -293,6 +298,13 @@ def outage_name(place: Place | None) -> str:
 def joined_name(*parts: str) -> str:
     """Return a scenario's name from those of its nomination, its demand and its outage."""
     return ", ".join(filter(None, parts))
+
+
+def with_each(
+    recipes: Mapping[str, Callable[[], Recipe]], first: list[tuple[str, Recipe]], second: list[tuple[str, Recipe]]
+) -> Mapping[str, Callable[[], Recipe]]:
+    """Return a recipe for each combination with two more lists of named steps."""
+    return _named(_combined(list(recipes.items()), first, second))
 
 
 def _combined(named: list[NamedRecipe], *others: list[tuple[str, Recipe]]) -> Iterator[NamedRecipe]:

@@ -14,6 +14,7 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import json_text, peek, read_bytes, require_other_folder, require_writable, write_text
 from gaspyomo.core.spreadsheets import SUMMARY, holds_study, not_ours, write_csv
 from gaspyomo.io.dataset import Sample, is_sample
+from gaspyomo.io.results.plan import PLAN_FORMAT, Plan
 from gaspyomo.io.results.result import FORMAT, MEANINGS, VERSION, Result
 
 if TYPE_CHECKING:
@@ -32,10 +33,10 @@ COLUMNS = {
     "note": object,
 }
 OPTIONAL = {"unit": object, "violations": "Int64", "today": float, "saving": float, "switches": "Int64"}
-OPTIONAL |= {"money_saved": float, "capacity": float, "factor": float}
+OPTIONAL |= {"money_saved": float, "capacity": float, "factor": float, "lasts": float}
 """The columns of another objective than kW, and of the other tasks."""
 SUMMARY_UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s", "bound": "kW"}
-MORE_UNITS = {"today": "kW", "saving": "kW", "money_saved": "money/h", "capacity": "kg/s"}
+MORE_UNITS = {"today": "kW", "saving": "kW", "money_saved": "money/h", "capacity": "kg/s", "lasts": "h"}
 FROM_RESULT = "status", "objective", "seconds", "bound", "gap"
 
 
@@ -56,7 +57,7 @@ class ScenarioOutcome(NamedTuple):
 
     @classmethod
     def of(
-        cls, label: ScenarioLabel, result: Result, facts: StudyRow, sample: Sample | None = None
+        cls, label: ScenarioLabel, result: Result | Plan, facts: StudyRow, sample: Sample | None = None
     ) -> "ScenarioOutcome":
         """Return the outcome of a result. `facts` are the columns of its row that the result does not hold."""
         data = result.to_data() | {"scenario": label._asdict() | facts}
@@ -90,6 +91,8 @@ def table_of(rows: Mapping[str, StudyRow], with_files: bool) -> "pd.DataFrame":
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"), list(columns), object)
     table = table.assign(note=[note if isinstance(note, str) else "" for note in table.note]).astype(columns)
     units = SUMMARY_UNITS | dict.fromkeys(("objective", "bound"), unit_in(table)) | MORE_UNITS
+    if "lasts" in columns:  # a study over time
+        units |= dict.fromkeys(("today", "saving"), unit_in(table))
     table.attrs["units"] = {key: unit for key, unit in units.items() if unit and key in columns}
     return table
 
@@ -112,6 +115,7 @@ class FolderKind(NamedTuple):
     format: str
     version: int
     is_ours: Callable[[Path], bool]
+    other_format: str | None = None  # that its files may have too, in the same version
 
 
 class StudyFolder:
@@ -158,11 +162,12 @@ class StudyFolder:
 
     def _may_replace(self, path: Path, data: Any) -> bool:
         """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
+        formats = [name for name in (self._kind.format, self._kind.other_format) if name]
         if data is not None:
-            return isinstance(data, dict) and "scenario" in data and data.get("format") == self._kind.format
-        head = f'{{\n "format": "{self._kind.format}"'
+            return isinstance(data, dict) and "scenario" in data and data.get("format") in formats
         left = peek(path).rstrip("\0")
-        return left.startswith(head) or head.startswith(left)
+        heads = (f'{{\n "format": "{name}"' for name in formats)
+        return any(left.startswith(head) or head.startswith(left) for head in heads)
 
     def _unlinked(self, name: str) -> Path:
         """Return a file's path. A symbolic link there is removed, since it would lead out of the folder."""
@@ -173,10 +178,10 @@ class StudyFolder:
 
 
 class Output(StudyFolder):
-    """The folder of a study of scenarios, whose files are results."""
+    """The folder of a study of scenarios, whose files are results or plans."""
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
-        super().__init__(folder, names, FolderKind(FORMAT, VERSION, holds_study))
+        super().__init__(folder, names, FolderKind(FORMAT, VERSION, holds_study, PLAN_FORMAT))
 
     def finished(self, label: ScenarioLabel) -> StudyRow | None:
         """Return the row of a scenario that was solved as it is now, or None if it has to be solved."""

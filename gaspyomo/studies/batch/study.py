@@ -1,6 +1,7 @@
 """`gaspyomo.solve_many` and `gaspyomo.dataset`: hand out the scenarios, and keep what comes back."""
 
 import contextlib
+import os
 import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -20,6 +21,7 @@ from gaspyomo.core.processes import timeout_for
 from gaspyomo.core.progress import logger
 from gaspyomo.io import scenarios as sources
 from gaspyomo.io.dataset import Dataset, Sample
+from gaspyomo.io.formats import read
 from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, table_of
 from gaspyomo.io.scenarios.migration import Migration
@@ -28,10 +30,12 @@ from gaspyomo.network.network import Network
 from gaspyomo.solvers.adapter.columns import is_model
 from gaspyomo.solvers.answer import SolveOptions, wanted_gap
 from gaspyomo.solvers.run import require_solver
-from gaspyomo.studies.batch.edited import EditedModel, with_models
+from gaspyomo.studies.batch.days import QuestionOverTime, days_of, trips_of
+from gaspyomo.studies.batch.edited import EditedModel, edited_in, with_models
 from gaspyomo.studies.batch.executors import Failure, Job, Pool, dispatch, pool_of
-from gaspyomo.studies.batch.task import Question, StudyInput, recipes_with_set_points, solve_scenario
+from gaspyomo.studies.batch.task import OVER_TIME, Question, StudyInput, recipes_with_set_points, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
+from gaspyomo.studies.saving import STEADY_CHANGES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +65,11 @@ def solve_many(
     set_points: Any = None,
     changes: int | None = None,
     at: str | None = None,
+    profile: Any = None,
+    trips: str | Iterable[str] | None = None,
+    step: float | None = None,
+    end: str | None = None,
+    start: Any = None,
 ) -> "pd.DataFrame":
     """Solve many scenarios of one network side by side. No scenario's failure stops the rest.
 
@@ -77,10 +86,16 @@ def solve_many(
         solver: As for `solve`, like `seed`, `bound` and `gap`.
         time_limit: In seconds, for each scenario. One that runs 25 % and 3 s over it is ended.
         diagnose: Look for remedies where there is no point. That takes up to 30 s each time.
-        task: "solve", or the function to call on each in its place: "simulate", "saving" or "capacity".
+        task: "solve", or the function to call on each in its place: "simulate", "saving", "capacity" or "plan".
         set_points: For "simulate" and "saving". A scenario's own, such as the column `cs1 set p_out [bar]`, go first.
         changes: For "saving".
         at: For "capacity".
+        profile: For "plan", or to "simulate" or find the "saving" over time. Many days are a folder of tables, a list,
+            or a dict by name. Each scenario is run on each.
+        trips: Likewise, what is lost in turn: "supplies", "stations", "units", "regulators", "valves", or ids.
+        step: As for `plan`, like `end` and `start`.
+        end: For "plan".
+        start: The same for all.
 
     Returns:
         A row for each scenario, in their order. `status` is that of a `Result`, or "unreadable", "crashed" or
@@ -88,6 +103,8 @@ def solve_many(
         `stations` and `units` run, any `bound` (kW) and `gap`, a `note` and, with an `output`, the `file` in it.
         An objective that is not in kW has its `unit`. The other tasks add the number of `violations`; the cost `today`,
         the `saving` (kW), the `switches` and any `money_saved` an hour; or the `capacity` (kg/s) and its `factor`.
+        Over time, the files are plans, the `demand` is the mean, the `stations` and `units` are the most that run, and
+        `lasts` is in hours.
 
     Raises:
         InputError: The network, the scenarios as a whole, or an argument cannot be used.
@@ -95,12 +112,43 @@ def solve_many(
     settings = SolveOptions(0.0, time_limit, seed, reserve=RESERVE if diagnose else 0.0, gap=wanted_gap(bound, gap))
     require_solver(solver)
     given = {"set_points": set_points, "changes": changes, "at": at}
+    given |= {"profile": profile, "trips": trips, "step": step, "end": end, "start": start}
     question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)
+    is_over_time = task == "plan" or any(given[name] is not None for name in OVER_TIME)
+    if is_over_time and scenarios is None and demand is None and outages is None:
+        network = _alone(network)
     shared, recipes = _prepared(network, scenarios, demand, outages, solver, settings)
+    if is_over_time:
+        return _run(*_over_time(shared, recipes, task, given), output, workers, executor)[0]
     if question:
         question.require_fit(shared.typical)
         recipes = recipes_with_set_points(shared.base, recipes, set_points, shared.typical)
     return _run(replace(shared, question=question), recipes, output, workers, executor)[0]
+
+
+def _alone(network: Any) -> Any:
+    """Return a network as the one scenario of a study."""
+    if isinstance(network, str | os.PathLike):
+        network = read(network)
+    return sources.alone(network) if isinstance(network, Network) else network
+
+
+def _over_time(shared: StudyInput, recipes: Recipes, task: str, given: Mapping[str, Any]) -> tuple[StudyInput, Recipes]:
+    """Return the study with a scenario for each day and trip."""
+    if given["profile"] is None and given["trips"] is None:
+        raise InputError("a study over time needs a profile, or trips")
+    if given["changes"] is not None:
+        raise InputError(STEADY_CHANGES)
+    if shared.edited or any(edited_in(recipe()) for recipe in recipes.values() if shared.base is None):
+        raise InputError("a study over time takes networks, and no edited model")
+    network = shared.typical
+    if network is None:
+        raise InputError("none of the scenarios can be read")
+    days, set_points = days_of(given["profile"], given["set_points"], network)
+    recipes = recipes_with_set_points(shared.base, recipes, set_points, network)
+    question = QuestionOverTime.of(task, given["step"], given["end"], given["start"], network)
+    recipes = sources.with_each(recipes, days, trips_of(given["trips"], network))
+    return replace(shared, question=question), {name or "day": recipe for name, recipe in recipes.items()}
 
 
 def dataset(

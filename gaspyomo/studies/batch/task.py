@@ -1,4 +1,4 @@
-"""One scenario of a study, in a worker that keeps the study's model: a solve, a simulation, a saving or a capacity."""
+"""One scenario of a study, in a worker that keeps the study's model: a solve, or another question."""
 
 import gc
 import logging
@@ -25,8 +25,9 @@ from gaspyomo.io.scenarios.recipes import Base, Recipe, SetPoints, prepared
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.answer import SolveOptions, refusing
 from gaspyomo.solvers.reuse import ModelStore
+from gaspyomo.studies.batch.days import QuestionOverTime
 from gaspyomo.studies.batch.edited import EditedModel, edited_in
 from gaspyomo.studies.batch.executors import require_version
 from gaspyomo.studies.batch.samples import sample_of
@@ -37,7 +38,14 @@ from gaspyomo.studies.simulation import simulated
 from gaspyomo.studies.simulation.set_points import read_set_points
 from gaspyomo.studies.solve import solve_and_explain
 
-ARGUMENTS = {"solve": (), "simulate": ("set_points",), "saving": ("set_points", "changes"), "capacity": ("at",)}
+OVER_TIME = "profile", "trips", "step", "start"
+ARGUMENTS = {
+    "solve": (),
+    "simulate": ("set_points", *OVER_TIME),
+    "saving": ("set_points", "changes", *OVER_TIME),
+    "capacity": ("at",),
+    "plan": ("end", *OVER_TIME),
+}
 
 
 @dataclass(frozen=True)
@@ -121,7 +129,7 @@ class StudyInput:
     typical: Network | None
     solver: str
     settings: SolveOptions
-    question: Question | None = None
+    question: Question | QuestionOverTime | None = None
     edited: EditedModel | None = None  # the user's model, whose network is the base
     keeps_samples: bool = False  # for a data set
 
@@ -149,11 +157,12 @@ def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Re
     require_version(version)
     bench = _workbench(shared)
     question = bench.shared.question
+    if isinstance(question, QuestionOverTime):
+        return _day(bench.shared, question, label, recipe)
     edited = bench.shared.edited or edited_in(recipe)
     proof = sample = None
     warnings: list[str] = []
-    logged = progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None)
-    with logged, ExitStack() as stack:
+    with _kept_in(warnings), ExitStack() as stack:
         try:
             network = prepared(bench.shared.base, recipe)
             settings = replace(bench.shared.settings, started=time.perf_counter())
@@ -178,6 +187,25 @@ def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Re
         remarks.append(result.diagnosis.reason or result.diagnosis.how_near or "no point was found")
     columns = _columns(network, result) | (question.columns(result) if question else {})
     return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(remarks + warnings))}, sample)
+
+
+def _day(shared: StudyInput, question: QuestionOverTime, label: ScenarioLabel, recipe: Recipe) -> ScenarioOutcome:
+    settings = replace(shared.settings, started=time.perf_counter())
+    warnings: list[str] = []
+    with _kept_in(warnings), refusing():
+        try:
+            plan = question.answer(prepared(shared.base, recipe), recipe, settings)
+        except InputError as error:
+            return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None))
+    plan = replace(plan, seconds=time.perf_counter() - settings.started)
+    remarks = [text for name, text in plan.facts() if name in ("lasts", "broken", "cause", "then", "today broken")]
+    return ScenarioOutcome.of(
+        label, plan, question.columns(plan) | {"note": "; ".join(dict.fromkeys(remarks + warnings))}
+    )
+
+
+def _kept_in(warnings: list[str]) -> AbstractContextManager[Any]:
+    return progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None)
 
 
 def _columns(network: Network, result: Result) -> dict[str, Any]:

@@ -65,15 +65,16 @@ def plan(
         if isinstance(horizon, Horizon):
             if request.is_over_time:
                 raise InputError("this model has its profile, step, end and start; give others to build_plan_model")
-            planned = PlanRun(horizon, model, settings).plan()
+            found = PlanRun(horizon, model, settings).plan()
         elif isinstance(model, pyo.Block):
             raise InputError("a plan needs a network, or a model from build_plan_model, which takes the same edits")
         else:
-            planned = _planned(model, request, settings)
-    return replace(planned, seconds=time.perf_counter() - settings.started)
+            found = planned(model, request, settings)
+    return replace(found, seconds=time.perf_counter() - settings.started)
 
 
-def _planned(network: Network, request: Request, settings: SolveOptions) -> Plan:
+def planned(network: Network, request: Request, settings: SolveOptions) -> Plan:
+    """Return the plan of a network."""
     try:
         horizon = horizon_to_plan(network, request, settings)
     except OutOfTime:

@@ -36,7 +36,7 @@ from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.check import result_values
 from gaspyomo.studies.markets import solve_market
-from gaspyomo.studies.planning.search import in_balance
+from gaspyomo.studies.planning.periods import in_balance
 from gaspyomo.studies.planning.settings import MAX_OPENING_GAP
 
 STEP = 15.0  # minutes
@@ -102,7 +102,7 @@ def horizon_of(network: Network, request: Request, steady_gas: SteadyGas, *, rea
     require_steady_gas(network)
     end = "full" if request.end is None else request.end
     if request.trip is not None:
-        profile = replace(profile, trips=_lost(network, request.trip))
+        profile = replace(profile, trips=lost_places(network, request.trip))
         end = "free"
     if request.start is None and request.start_at is not None:
         raise InputError("start_at is an hour of the plan to start from; give that plan as the start")
@@ -161,7 +161,8 @@ def _notes(network: Network, end: str) -> tuple[str, ...]:
     return tuple(f"{text} ({abridged(names)})" for text, names in texts.items() if names)
 
 
-def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
+def lost_places(network: Network, trip: Any) -> tuple[Place, ...]:
+    """Return the supplies, links and units that are named."""
     sources = [node.id for node in network.nodes if node.supply_range[1] > 0]
     lost: list[Place] = []
     links = [name for link in network.links for name in (link.id, f"{link.noun} {link.id}")]
@@ -217,19 +218,24 @@ def _solved(network: Network, settings: SolveOptions) -> Result:
     return steady
 
 
+def read_start(start: Any, network: Network) -> Result | Plan:
+    """Return a result or a plan, or that of a file."""
+    if isinstance(start, str | os.PathLike):
+        return read_plan(start, network) if calls_itself(Path(start), PLAN_FORMAT) else read_result(Path(start))
+    if not isinstance(start, Result | Plan):
+        raise InputError(f"the start: expected a steady result, a plan, or the file of one (found {brief(start)})")
+    return start
+
+
 def start_of(start: Any, network: Network, profile: Profile, hour: Any = None) -> Result:
     """Return a start as a result that fits the network. That of a plan is its state at an hour."""
-    is_file = isinstance(start, str | os.PathLike)
-    place = start if is_file else "the start"
-    if is_file:
-        start = read_plan(start, network) if calls_itself(Path(start), PLAN_FORMAT) else read_result(Path(start))
+    place = start if isinstance(start, str | os.PathLike) else "the start"
+    start = read_start(start, network)
     with within(place):
         if isinstance(start, Plan):
             start = start.at(_handover(start, profile) if hour is None else hour)
         elif hour is not None:
             raise InputError("start_at is an hour of a plan, and this is a steady result")
-        if not isinstance(start, Result):
-            raise InputError(f"expected a steady result, a plan, or the file of one (found {brief(start)})")
         if not rows(start, "nodes"):
             raise InputError(f"this result holds no point; its status is {start.status}")
         has_gases = has_shares(start) or any("lightness" in row for row in rows(start, "pipes").values())

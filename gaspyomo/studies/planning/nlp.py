@@ -19,9 +19,11 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.model.plan import CHOICES, cost_scale
 from gaspyomo.nbh.arrays.points import FEASIBLE, OutOfTime
+from gaspyomo.network.data import HOUR
 from gaspyomo.network.horizon import Horizon, StartState, weights
 from gaspyomo.nlp.branching import Minlp, branch_and_bound
 from gaspyomo.nlp.compiler import compile_formulas, compile_model
+from gaspyomo.nlp.evaluator import SHORT_ROW
 from gaspyomo.nlp.local import LocalSolver, Solution
 from gaspyomo.nlp.program import ColumnBounds, active_objective, starting_point
 from gaspyomo.nlp.scaling import scaled
@@ -32,6 +34,7 @@ from gaspyomo.studies.planning.settings import (
     LARGE_NLP,
     LAST,
     LITTLE_SLACK,
+    NEARLY_MET,
     NO_SLACK,
     SETTLE,
     SLACK_PENALTY,
@@ -60,6 +63,7 @@ class PlanPoint:
     merit: float
     slack: Array
     solution: Solution = field(repr=False)
+    is_firm: bool = False  # no gas was allowed to be missing, since its price was too low to prevent that
 
     @property
     def is_plan(self) -> bool:
@@ -153,7 +157,8 @@ class HorizonNlp:
                 linear_rows=np.concatenate([program.linear_rows, in_rows[has_row], np.full(added - 1, objective)]),
                 linear_columns=np.concatenate([program.linear_columns, self.slack[has_row], self.slack.ravel()]),
                 linear_values=np.concatenate([program.linear_values, signs[has_row], self.prices.ravel()]),
-            )
+            ),
+            short_row=0 if first > LARGE_NLP else SHORT_ROW,  # the trials' damping allows the order with least fill
         )
 
     def _balance_signs(self, rows: Array) -> Array:
@@ -203,6 +208,15 @@ class HorizonNlp:
         rows[-1] = 0
         return columns, rows
 
+    def fastest_filling(self, x: Array) -> float:
+        """Return the share of its gas that a node takes up or gives in an hour at most, beyond its first rate."""
+        volumes = self.horizon.cells.volumes
+        packing, pressure = (
+            x[self.grid[:, [self.names[family, name] for name in volumes]]] for family in ("packing", "pressure")
+        )
+        packs = np.array(list(volumes.values())) * self.horizon.network.gas.density(pressure)
+        return float((HOUR * np.abs(packing - packing[0]) / packs).max(initial=0.0))
+
     def start(self) -> Array:
         """Return the model's own values, with a guess for those that it lacks."""
         return starting_point(self.values, self.lower, self.upper)
@@ -239,12 +253,14 @@ class HorizonNlp:
 
         def solve(lower: Array, upper: Array, start: Array, cutoff: float) -> Solution:
             self.solves += 1
-            run = partial(self.solver.solve, lower, upper, start, deadline=self.deadline, cutoff=cutoff, only=only)
-            solution = run(TRIAL)
-            is_enough = self.is_late or (self.is_large and solution.meets(TRIAL_TOLERANCE))
-            return (
-                run(CAREFUL) if math.isinf(cutoff) and solution.is_inconclusive(cutoff) and not is_enough else solution
-            )
+            run = partial(self.solver.solve, lower, upper, deadline=self.deadline, only=only)
+            solution = run(start, TRIAL, cutoff=cutoff)
+            if solution.ending == "iteration limit" and FEASIBLE < _miss(solution, only) < NEARLY_MET:
+                settled = replace(run(solution.x, SETTLE), multipliers=solution.multipliers)
+                solution = min(solution, settled, key=lambda found: _miss(found, only))
+            is_enough = self.is_late or (self.is_large and _miss(solution, only) <= TRIAL_TOLERANCE)
+            needs_ipopt = math.isinf(cutoff) and solution.is_inconclusive(cutoff) and not is_enough
+            return run(start, CAREFUL) if needs_ipopt else solution
 
         if self.is_late:
             raise OutOfTime
@@ -256,10 +272,14 @@ class HorizonNlp:
         """Return a plan without slack if little gas is missing, since the penalty may be too low; else the trial."""
         if trial.is_plan or math.isinf(trial.merit) or np.abs(trial.slack).max() > LITTLE_SLACK * self.flow:
             return trial
+        firm = self.solve_firmly(trial.x, bounds, only)
+        return firm if firm.is_plan else trial
+
+    def solve_firmly(self, x: Array, bounds: tuple[Array, Array], only: Array | None = None) -> PlanPoint:
+        """Solve with no gas missing or left over."""
         upper = bounds[1].copy()
         upper[self.slack] = 0.0
-        firm = self.solve(trial.x, (bounds[0], upper), HUGE_CUTOFF, only)
-        return firm if firm.is_plan else trial
+        return replace(self.solve(x, (bounds[0], upper), HUGE_CUTOFF, only), is_firm=True)
 
     def finish(self, trial: PlanPoint) -> PlanPoint:
         """Return a plan as Ipopt leaves it, with nothing missing; or as it was, if that is no worse."""
@@ -289,14 +309,17 @@ class HorizonNlp:
         return time.perf_counter() >= self.deadline
 
     def _trial(self, solution: Solution, tolerance: float, only: Array | None = None) -> PlanPoint:
-        misses = (
-            solution.violations if only is None or len(solution.violations) == 1 else solution.violations[only[:-1]]
-        )
-        is_met = misses.max(initial=0.0) <= tolerance and solution.ending != "above cutoff"
+        is_met = _miss(solution, only) <= tolerance and solution.ending != "above cutoff"
         slack = solution.x[self.slack[0]] - solution.x[self.slack[1]]
         slack[np.abs(slack) <= NO_SLACK * self.flow] = 0.0
         merit = solution.objective * abs(self.solver.program.row_scale[-1]) if is_met else math.inf
         return PlanPoint(solution.x, merit, slack, solution)
+
+
+def _miss(solution: Solution, only: Array | None) -> float:
+    """Return the largest violation among some rows, by default all."""
+    misses = solution.violations
+    return float((misses if only is None or len(misses) == 1 else misses[only[:-1]]).max(initial=0.0))
 
 
 def point_with_values(nlp: HorizonNlp, values: Array) -> Array:

@@ -143,6 +143,11 @@ WORDS = (
 )
 
 
+def nearer_theta(theta: float, excess: float) -> float:
+    """Return the weight with which flows add up well, that now miss their line pack by `excess` times too much."""
+    return 0.5 + (theta - 0.5) / (1.5 * excess) if excess > 1 else theta
+
+
 class ReplayErrors(NamedTuple):
     """How far a plan is from its replay. `errors` are of the three kinds in `PROMISED`, by kind, pipe and time."""
 
@@ -205,10 +210,9 @@ class ReplayErrors(NamedTuple):
         missed = np.asarray((passing[:2] > margin).any(axis=(0, 1)))
         halved = (missed[1:] | missed[:-1] | np.roll(missed[1:], -1)) & (np.diff(hours) > 6 * SHORTEST_STEP)
         halved &= ~switches | (np.diff(hours) > SWITCHING)
-        excess = self.shares[2].max() / margin
         return replace(
             horizon,
             hours=with_times(hours, np.round((hours[1:] + hours[:-1])[halved] / 2, 9)),
             finer={**horizon.finer, **{name: 2 * horizon.finer.get(name, 1) for name in pipes}},
-            theta=0.5 + (horizon.theta - 0.5) / (1.5 * excess if excess > 1 else 1.0),
+            theta=nearer_theta(horizon.theta, self.shares[2].max() / margin),
         )

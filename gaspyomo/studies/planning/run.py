@@ -22,7 +22,7 @@ from gaspyomo.studies.planning.clock import PlanClock
 from gaspyomo.studies.planning.failure import endure, explain
 from gaspyomo.studies.planning.horizons import times_of
 from gaspyomo.studies.planning.nlp import HorizonNlp, carried_over
-from gaspyomo.studies.planning.replay import ReplayErrors
+from gaspyomo.studies.planning.replay import PROMISED, ReplayErrors, nearer_theta
 from gaspyomo.studies.planning.search import PlanSearch
 from gaspyomo.studies.planning.settings import (
     COARSE_STEPS,
@@ -149,7 +149,9 @@ class PlanRun:
         has_choices = wanted.profile.steps or any(
             len(link.modes) > 1 or getattr(link, "max_units", 1) > 1 for link in wanted.network.links
         )
-        steps = COARSE_STEPS if is_pressed or (has_choices and self._is_large) else COARSE_STEPS[-1:] if has_choices else ()
+        steps = (
+            COARSE_STEPS if is_pressed or (has_choices and self._is_large) else COARSE_STEPS[-1:] if has_choices else ()
+        )
         horizons = [wanted]
         for step in reversed(steps):
             horizon = times_of(wanted, step)
@@ -158,20 +160,21 @@ class PlanRun:
         return horizons[:-1]
 
     def _on_long_steps(self, horizon: Horizon, coarser: PlanSearch | None) -> PlanSearch:
-        """A plan that changes no state has nothing to time on these steps, unless they are the last."""
+        """These steps are passed over by a plan that changes no state and is not at the network's limit."""
         if coarser is None or coarser.best is None:
             search = self._new(self._build(horizon))
             with self._until_stopped(search):
                 search.from_periods()
                 search.improve()
             return search
-        if coarser.has_point and not coarser.choices.count(coarser.incumbent.x) and self._clock.affords(self._horizon):
+        is_settled = coarser.has_point and not (coarser.incumbent.is_firm or coarser.choices.count(coarser.incumbent.x))
+        if is_settled and self._clock.affords(self._horizon):
             return coarser
         search = self._from(coarser, self._build(horizon), 0.5, RETIMING_SHARE)
         return search if search.has_point or not (coarser.has_point and search.nlp.is_late) else coarser
 
     def _fine(self, coarse: PlanSearch | None) -> PlanSearch:
-        model = self._build(self._horizon) if self._model is None else self._model
+        model = self._build(self._foreseen(coarse)) if self._model is None else self._model
         if coarse is None or coarse.best is None:
             search = self._new(model)
             coarse = None
@@ -189,6 +192,15 @@ class PlanRun:
                 search.improve(1.0 if coarse is None else 0.3)
         return search
 
+    def _foreseen(self, coarse: PlanSearch | None) -> Horizon:
+        """Return the wanted horizon. A large one gets the scheme at once that its replay is likely to ask for."""
+        horizon = self._horizon
+        if coarse is None or not (self._is_large and coarse.has_point):
+            return horizon
+        step = float(np.median(np.diff(horizon.hours)))
+        miss = (horizon.theta - 0.5) * step * coarse.nlp.fastest_filling(coarse.incumbent.x)
+        return replace(horizon, theta=nearer_theta(horizon.theta, miss / PROMISED[2] / (REPLAY_MARGIN / 2)))
+
     def _build(self, horizon: Horizon) -> pyo.Block:
         if not self._clock.affords(horizon):
             raise OutOfTime
@@ -204,7 +216,8 @@ class PlanRun:
         """Carry a point over to another model, with these shares of the usual work to find gas and to time changes."""
         search = self._new(model)
         with self._until_stopped(search):
-            search.from_point(carried_over(old.nlp, old.incumbent.x, search.nlp), "its choices on these times")
+            x = carried_over(old.nlp, old.incumbent.x, search.nlp)
+            search.from_point(x, "its choices on these times", is_firm=old.incumbent.is_firm)
             if share:
                 search.improve(share, until_plan=True)
             search.retime(retiming)

@@ -15,11 +15,12 @@ CAREFUL = LocalOptions(
     None, {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
 )
 TRIAL = LocalOptions(
-    InteriorOptions(barrier=3.0, push=0.05, violation=1e-8, gap=1e-6, iterations=60, damping=1e-4, centred=0.1), None
+    InteriorOptions(barrier=1.0, push=0.01, violation=1e-8, gap=1e-6, iterations=60, damping=1e-4, centred=0.1), None
 )
 SETTLE = LocalOptions(  # a point that nearly meets its rows
-    InteriorOptions(barrier=1e-6, push=1e-7, violation=1e-9, gap=1e-2, iterations=15, damping=1.0), None, is_warm=True
+    InteriorOptions(barrier=1e-6, push=1e-7, violation=1e-9, gap=1e-2, iterations=20, damping=1e2), None
 )
+NEARLY_MET = 1e-3  # by a row, scaled
 TRIAL_TOLERANCE = 1e-5  # of a row, scaled
 LARGE_NLP = 10_000  # columns, from which Ipopt takes too long to be asked about a point that meets all rows
 LAST = LocalOptions(
@@ -36,6 +37,8 @@ ALIKE_LOAD = 0.03  # periods whose demands differ by less get the same choices
 DEMAND_QUANTILES = 0.75, 0.25, 1.0, 0.0  # that stand for the horizon, after its mean
 FIRST_HORIZON = 3.0  # h after a trip; the horizon is doubled for as long as the network lasts
 MAX_PERIODS = 7
+PATIENCE = {False: 2.0, True: 0.5}  # with a period that has no point, by whether there is a plan; see `SteadyPeriods`
+USUAL_WORK = 100.0, 750.0  # the range that a period's work is taken to lie in for that, in DP solves
 NEGLIGIBLE_COST = 0.02  # scaled, for each time: stations that cost less are as good as free
 MAX_ROUNDS = 6
 RETIMING_SHARE = 0.4  # of the trials, for the times of the changes on hourly steps
@@ -46,6 +49,7 @@ SWITCH_HOURS = 0.05  # of a running station's mean cost, that a change must gain
 MAX_TRIALS = 120  # solves of the whole horizon; fewer where a time has more free variables than TRIAL_SIZE
 TRIAL_SIZE = 200
 MIN_TRIALS = 4
+MORE_WITHOUT_PLAN = 30  # trials, beyond twice the usual ones; fewer on an NLP of more than 4 × LARGE_NLP
 
 # The time limit.
 SEARCH_SHARE = 0.4  # of it, after which a search that has a plan leaves the rest to finish that
