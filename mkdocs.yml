@@ -22,6 +22,7 @@ nav:
       - simulation.md
       - mixing.md
       - plans.md
+      - days.md
       - scenarios.md
       - expansion.md
       - changing-the-model.md

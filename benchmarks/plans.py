@@ -1,26 +1,28 @@
-"""Plans beside Ipopt and Bonmin on the same model: `python -m benchmarks.plans TABLE [SHARED]`."""
+"""Plans beside Ipopt, Bonmin and release 0.1, and simulated days: `python -m benchmarks.plans TABLE [SHARED]`."""
 
 import argparse
+import json
 import logging
 import math
+import os
 import random
-import resource
+import subprocess
+import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 import gaspyomo as gp
-from benchmarks.cases import read_plain
+from benchmarks.cases import PLAIN_PHYSICS
 from benchmarks.markdown import markdown
 
 FAMILIES = (2, 0, False), (4, 1, False), (4, 1, True), (8, 2, False), (8, 2, True)
 LIMIT = 30.0  # each peer's seconds
+GIVE_UP = 150  # seconds, for a plan in its own process
 FRICTION = 0.01
 Row = list[object]
 
@@ -68,54 +70,93 @@ def _peers(shared: Path | None, seeds: range) -> Iterator[Row]:
             yield _beside_peers(name, network, swing(0.25), step=60, end="periodic")
 
 
-def _alone(name: str, network: gp.Network, profile: Any, how: dict[str, Any]) -> Row:
-    logging.disable(logging.WARNING)
-    gp.solve(gp.example("A"))
-    found = gp.plan(network, profile, **how)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    cost = found.status if found.objective is None else f"{found.objective:,.0f}"
-    miss = "" if found.replay_miss is None else f"{found.replay_miss:.2f}"
-    return [name, cost, len(found.times), len(found.switches), miss, f"{found.seconds:.1f}", f"{peak:,.0f}"]
+class Day(NamedTuple):
+    """A plan to time. Its files are in the shared folder; `nomination` is for GasLib, read with the plain laws."""
+
+    name: str
+    case: str
+    profile: str | pd.DataFrame
+    how: dict[str, Any]
+    nomination: str | None = None
 
 
-def _sizes(shared: Path) -> Iterator[Row]:
-    """Each runs in a new process, for its peak memory."""
-    day, forty = (gp.read(shared / f"transient/{name}.json") for name in ("peak-day", "gaslib-40"))
-    rows = pd.read_csv(shared / "transient/peak-day.csv")
-    days = pd.concat([rows, *(rows[1:].add([24 * number, 0]) for number in range(1, 10))], ignore_index=True)
-    greece = read_plain(shared / "gaslib/GasLib-134.zip", scenario="Nominations-134-v2/2012-02-09.scn")
-    ring, hourly = {"end": "periodic"}, {"end": "periodic", "step": 60}
-    cases: list[tuple[str, gp.Network, Any, dict[str, Any]]] = [
-        ("peak-day", day, rows, ring),
-        ("peak-day, ten days", day, days, ring),
-        ("GasLib-40", forty, shared / "transient/gaslib-40-day.csv", ring),
-        ("GasLib-40, ±12 %", forty, swing(0.12), ring),
-        ("GasLib-40, hourly", forty, swing(0.08), hourly),
-        ("GasLib-40, hourly, ten days", forty, swing(0.08, 240), hourly),
-        ("GasLib-134, hourly, a week", greece, swing(0.15, 168), {"step": 60}),
-        ("the same at 1.5 times the demand", greece.with_demand(1.5), swing(0.15, 168), {"step": 60}),
-    ]
-    for case in cases:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            yield pool.submit(_alone, *case).result()
+FORTY, NATIONAL, STRESSED = "transient/gaslib-40.json", "national/GasLib-582.zip", "gaslib/GasLib-135.zip"
+COOL, WARM = (f"national/GasLib-582-nominations/{name}.scn" for name in ("cool12", "warm31"))
+DAY = "transient/gaslib-40-day.csv"
+RING, HOURLY = {"end": "periodic"}, {"step": 60}
+DAYS = {
+    "days": [
+        Day("peak-day", "transient/peak-day.json", "transient/peak-day.csv", RING),
+        Day("GasLib-40", FORTY, DAY, RING),
+        Day("GasLib-40, ±12 %", FORTY, swing(0.12), RING),
+        Day("GasLib-582, cool12, hourly", NATIONAL, swing(0.1), HOURLY, COOL),
+        Day("GasLib-582, warm31, hourly", NATIONAL, DAY, HOURLY, WARM),
+        Day("GasLib-135, stress 1, hourly", STRESSED, DAY, HOURLY, "gaslib/gaslib-135-stress1.scn"),
+        Day("GasLib-135, stress 2, hourly", STRESSED, DAY, HOURLY, "gaslib/gaslib-135-stress2.scn"),
+    ],
+    "sizes": [
+        *(Day(f"GasLib-40, hourly, {days} d", FORTY, swing(0.08, 24 * days), HOURLY) for days in (1, 7, 30)),
+        Day("GasLib-582, cool12", NATIONAL, swing(0.1), {}, COOL),
+    ],
+    "limits": [
+        Day("GasLib-40, a month in 2 s", FORTY, swing(0.08, 720), {"time_limit": 2}),
+        *(Day(f"GasLib-582 in {limit} s", NATIONAL, swing(0.1), {"time_limit": limit}, COOL) for limit in (5, 20)),
+    ],
+}
+
+
+def _alone(day: Day, shared: Path, release: Path | None = None) -> Row:
+    """Plan in a new process, for its peak memory. The plain laws are those of the release."""
+    reading: dict[str, Any] = {"path": str(shared / day.case)}
+    if day.nomination:
+        reading |= {"scenario": str(shared / day.nomination)} | ({} if release else {"conventions": PLAIN_PHYSICS})
+    profile = str(shared / day.profile) if isinstance(day.profile, str) else day.profile.to_dict("list")
+    script = Path(__file__).with_name("one_plan.py")
+    command = [sys.executable, str(script), json.dumps(reading), json.dumps({"profile": profile, **day.how})]
+    environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
+    try:
+        run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, timeout=GIVE_UP, check=True)
+    except subprocess.TimeoutExpired:
+        return ["none", "", f"over {GIVE_UP}", ""]
+    status, cost, times, seconds, peak = json.loads(run.stdout)
+    return [status if cost is None else f"{cost:,.0f}", times, f"{seconds:.1f}", f"{peak:,.0f}"]
+
+
+def _simulations(shared: Path) -> Iterator[Row]:
+    """Hold the set points of each nomination's optimum through a day."""
+    for nomination in COOL, WARM:
+        network = gp.read(shared / NATIONAL, scenario=shared / nomination)
+        day = gp.simulate(network, gp.solve(network), profile=swing(0.1))
+        yield [f"GasLib-582, {Path(nomination).stem}", day.status, len(day.times), f"{day.seconds:.1f}"]
+    day = gp.simulate(gp.read(shared / "transient/yamal.json"), profile=shared / "transient/yamal-day.csv")
+    hours, published = pd.read_csv(shared / "transient/yamal-expected.csv").to_numpy().T
+    miss = np.abs(np.interp(hours, day.times, day.nodes["pressure"]["outlet"]) - published).max()
+    yield [f"Yamal, {miss:.3f} bar from the published pressures", day.status, len(day.times), f"{day.seconds:.1f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.plans", description=__doc__)
-    parser.add_argument("table", choices=["peers", "sizes"])
-    parser.add_argument("shared", nargs="?", type=Path, help="the folder with transient/ and gaslib/")
+    parser.add_argument("table", choices=["peers", "simulations", *DAYS])
+    parser.add_argument("shared", nargs="?", type=Path, help="the folder with transient/, gaslib/ and national/")
+    parser.add_argument("--release", type=Path, help="a checkout of release 0.1, to run beside")
     parser.add_argument("--seeds", type=int, nargs=2, default=[9500, 9502], metavar=("FIRST", "END"))
     options = parser.parse_args()
     logging.disable(logging.WARNING)
+    gp.solve(gp.example("A"))
     if options.table == "peers":
-        gp.solve(gp.example("A"))
         headings = ["case", "cost [kWh]", "switches", "s", "Ipopt", "s", "Bonmin", "s"]
         print(markdown(headings, _peers(options.shared, range(*options.seeds)), 1))
     elif options.shared is None:
         parser.error("this table needs the shared folder")
+    elif options.table == "simulations":
+        print(markdown(["case", "status", "times", "s"], _simulations(options.shared), 1))
     else:
-        headings = ["case", "cost [kWh]", "times", "switches", "replay [bar]", "s", "MB"]
-        print(markdown(headings, _sizes(options.shared), 1))
+        versions = [None, options.release] if options.release else [None]
+        rows = (
+            [day.name, *(cell for version in versions for cell in _alone(day, options.shared, version))]
+            for day in DAYS[options.table]
+        )
+        print(markdown(["case", *["cost [kWh]", "times", "s", "MB"] * len(versions)], rows, 1))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.studies.planning.horizons import Request
 from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.transient import simulate_over_time
+from gaspyomo.studies.transient.schedule import is_plan
 
 
 def require_outputs(options: Namespace) -> None:
@@ -83,7 +84,7 @@ def simulate_command(options: Namespace) -> int:
     network = read_case(options)
     require_outputs(options)
     request = _request(options, network)
-    if request.is_over_time:
+    if request.is_over_time or is_plan(options.set_points):
         return deliver(options, simulate_over_time(network, options.set_points, request, options.encoding))
     network = with_set_points(network, options.set_points, options.encoding)
     with within(options.set_points or options.case):
@@ -97,7 +98,7 @@ def saving_command(options: Namespace) -> int:
     require_outputs(options)
     request = _request(options, network)
     search = {key: getattr(options, key) for key in ("changes", "time_limit", "seed")}
-    if request.is_over_time:
+    if request.is_over_time or is_plan(options.set_points):
         times = {key: value for key, value in request._asdict().items() if key != "end"}
         return deliver(options, gp.saving(network, options.set_points, **times, **search))
     network = with_set_points(network, options.set_points, options.encoding)

@@ -122,6 +122,7 @@ STEADY_GAS_START_SLACK = 0.05  # bar; the stations' own piping has the network's
 UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
 OTHER_GRID_SLACK = 1e-5  # of a line pack that a simulation left, whose steps add its supplies up in another way
 END_SLACK = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
+BEHIND_SLACK = 5e-5  # likewise behind a station; in a meshed network, many such rows would otherwise be equations
 
 
 def add_ends(model: pyo.Block, scales: Scales) -> None:
@@ -159,7 +160,7 @@ def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], s
     sizes = {}
     for key, pipes in groups.items():
         began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
-        least = (1 - END_SLACK) * began
+        least = (1 - (BEHIND_SLACK if name == "end_behind" else END_SLACK)) * began
         if horizon.leaves:
             least = (1 - OTHER_GRID_SLACK) * sum(horizon.leaves.line_packs[pipe] for pipe in pipes)
         rows[key] = ended - least >= 0

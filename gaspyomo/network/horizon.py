@@ -353,9 +353,14 @@ class Horizon:
 
     @cached_property
     def start_fits(self) -> bool:
-        """Say if a start is given whose supplies are those of the first time, so that it is steady there."""
+        """Say if a start is given whose supplies are those of the first time, and that is steady there."""
+        return self.is_steady_at_start and self.start_has_supplies
+
+    @cached_property
+    def start_has_supplies(self) -> bool:
+        """Say if a start is given whose supplies are those of the first time."""
         start = self.start
-        if start is None or not self.is_steady_at_start:
+        if start is None:
             return False
         burnt = sum(start["stations"][burner.id].get("fuel_gas") or 0.0 for burner in burners(self.network))
         for node in self.profile.at(self.network, self.profile.first).nodes:

@@ -40,6 +40,7 @@ from gaspyomo.studies.simulation import simulated, with_levels
 from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
 from gaspyomo.studies.transient.saving import saving_over_time
+from gaspyomo.studies.transient.schedule import is_plan
 
 STEADY_CHANGES = "a limit on the changes is for a steady saving; over time, give the stations a start_cost"
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
@@ -88,7 +89,7 @@ def saving(
     request = Request(profile, step, None, start, start_at, trip)
     if request.is_over_time and changes is not None:
         raise InputError(STEADY_CHANGES)
-    if request.is_over_time:
+    if request.is_over_time or is_plan(set_points):
         return saving_over_time(model, set_points, request, replace(settings, reserve=0.0))
     case = Case.given(model)
     with progress.watching("saving"):

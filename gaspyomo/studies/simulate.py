@@ -17,6 +17,7 @@ from gaspyomo.studies.planning.horizons import Request
 from gaspyomo.studies.simulation import simulated
 from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.transient import simulate_over_time
+from gaspyomo.studies.transient.schedule import is_plan
 
 
 def simulate(
@@ -50,14 +51,14 @@ def simulate(
 
     Returns:
         A `Result` that is "feasible", or "violated" with its `violations`. If there is no state, it is "unknown", and
-        its `diagnosis` says where the pressure falls to zero. With a profile, a trip or a plan's set points, a `Plan`,
-        whose `violations` have their times.
+        its `diagnosis` says where the pressure falls to zero. With a profile or a trip, a `Plan`, whose
+        `violations` have their times.
 
     Raises:
         InputError: Some part of the network has too few set points or too many. The message names it.
     """
     request = Request(profile, step, None, start, start_at, trip)
-    if request.is_over_time or isinstance(set_points, Plan):
+    if request.is_over_time or is_plan(set_points):
         return simulate_over_time(model, set_points, request)
     started = time.perf_counter()
     case = Case.given(model)

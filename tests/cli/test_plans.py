@@ -76,7 +76,6 @@ def test_a_trip_is_saved_and_checked(capsys):
         ("plan line.json", "give --profile"),
         ("plan line.json --profile none.csv", "none.csv"),
         ("plan line.json --profile day.csv --output day.csv", "this is the input"),
-        ("plan line.json --profile day.csv --start plan.json", "must be 'gaspyomo-result'"),
         ("check A plan.json", "another network's plan"),
         ("check line.json --profile day.csv", "name its file too"),
     ],

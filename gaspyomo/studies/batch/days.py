@@ -24,6 +24,7 @@ from gaspyomo.studies.planning import planned
 from gaspyomo.studies.planning.horizons import AFTER_A_TRIP, Request, lost_places, read_start
 from gaspyomo.studies.transient import simulate_over_time
 from gaspyomo.studies.transient.saving import saving_over_time
+from gaspyomo.studies.transient.schedule import is_plan
 
 SUPPLIES = "supplies"
 EACH = "stations", "units", "regulators", "valves"
@@ -110,6 +111,8 @@ class QuestionOverTime:
 
 def days_of(profiles: Any, set_points: Any, network: Network) -> tuple[NamedSteps, Any]:
     """Return the step for each profile, and the set points unless they change over time and went into those."""
+    if is_plan(set_points):
+        raise InputError("a study takes a plan's set points as the table that it exports")
     schedule = read_set_points_over_time(set_points, network)
     named = list(_named_profiles(AFTER_A_TRIP if profiles is None else profiles))
     days: NamedSteps = []

@@ -127,7 +127,7 @@ def times_of(horizon: Horizon, step: float) -> Horizon:
     if horizon.profile.trips:
         hours = with_times(hours, hours[0] + AFTER_SHOCK)
         horizon = replace(horizon, opening=MAX_OPENING_GAP)
-    elif horizon.start is not None and not horizon.start_fits:
+    elif horizon.start is not None and not horizon.start_has_supplies:
         hours = with_times(hours, [hours[0] + SHORTEST_STEP])
     return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
 

@@ -19,9 +19,7 @@ from gaspyomo.studies.simulation.newton import head_on_line, sets_flow
 PISTON_SLOPE = 1e-3  # of its largest flow: the range in which a piston's head falls to nothing
 EXACT = 1e-10  # relative, of a root
 LEAST_FLOW = 1e-6
-DROOP = (
-    0.02  # of the head, from no flow to the surge line. Units side by side share their flow by it while they recycle.
-)
+DROOP = 0.003  # of the head, from no flow to the surge line; units side by side share their flow by it there
 BACKFLOW_RISE = 0.05  # bar for each kg/s that a trial state sends back, so that such a state can be found and refused
 Machines = Sequence[tuple[Compressor, int]]
 """The types that run side by side, with their counts."""

@@ -228,8 +228,11 @@ class Simulation:
         growth = self._fed(supply if storage is None else given, burnt)[0]
         tables, broken = instant.read(through, supply, growth, self._packing, problem.incidence @ recycled)
         links = problem.network.links
-        recycling = {links[number].id for number in np.flatnonzero(recycled).tolist()}
-        broken = [row for row in broken if not (row["element"] in recycling and row["limit"].startswith("surge"))]
+        for number in np.flatnonzero(recycled).tolist():  # it is known only so well where a unit then runs on its map
+            held = "surge", self._control.limits.get(number, "surge")
+            broken = [
+                row for row in broken if not (row["element"] == links[number].id and row["limit"].startswith(held))
+            ]
         broken += _with_recycling(problem, tables, point.flow, recycled)
         giving_way = [
             {"element": links[number].id, "kind": links[number].noun, "limit": limit}

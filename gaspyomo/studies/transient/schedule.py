@@ -12,7 +12,6 @@ from gaspyomo.io.results.reading import calls_itself, read_plan
 from gaspyomo.io.results.set_points import set_points_of
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import holding_set_points, is_set
-from gaspyomo.network.profile import Profile
 from gaspyomo.studies.planning.horizons import Request, profile_of, start_of
 from gaspyomo.studies.simulation.set_points import with_set_points
 
@@ -30,7 +29,7 @@ def schedule_of(network: Network, set_points: Any, request: Request, encoding: s
     require_network(network)
     plan = _as_plan(set_points, network)
     if plan is not None and request.profile is None:
-        request = request._replace(profile=Profile(plan.times[0], plan.times[-1], clock=plan._clock))
+        raise InputError("a plan's set points need the profile of the demands too")
     profile = profile_of(network, request, encoding)
     start = request.start
     if plan is not None:
@@ -47,10 +46,16 @@ def schedule_of(network: Network, set_points: Any, request: Request, encoding: s
     return Schedule(network, request._replace(profile=profile, start=start), plan)
 
 
-def _as_plan(source: Any, network: Network) -> Plan | None:
+def is_plan(source: Any) -> bool:
+    """Say if set points are a plan, or the file of one."""
     is_json = isinstance(source, str | os.PathLike) and suffix_of(source) == ".json"
-    if is_json and calls_itself(Path(source), PLAN_FORMAT):
-        source = read_plan(source, network)
-    if isinstance(source, Plan) and not source.times:
-        raise InputError(f"the plan has no set points; its status is {source.status}")
-    return source if isinstance(source, Plan) else None
+    return isinstance(source, Plan) or (is_json and calls_itself(Path(source), PLAN_FORMAT))
+
+
+def _as_plan(source: Any, network: Network) -> Plan | None:
+    if not is_plan(source):
+        return None
+    plan = source if isinstance(source, Plan) else read_plan(source, network)
+    if not plan.times:
+        raise InputError(f"the plan has no set points; its status is {plan.status}")
+    return plan

@@ -8,6 +8,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.network.horizon import accumulated
+from gaspyomo.studies.planning.clock import PlanClock
 from gaspyomo.studies.planning.run import PlanRun
 from gaspyomo.studies.planning.search import PlanSearch
 from tests.cases import SAVED, node, state
@@ -184,9 +185,9 @@ def test_an_interrupt_finishes_the_best_plan_so_far(during, monkeypatch, caplog)
 
 
 def test_a_time_limit_that_leaves_no_room_for_short_steps_gives_hourly_ones(monkeypatch):
-    monkeypatch.setattr("gaspyomo.studies.planning.run.FINISH_FACTOR", 1e9)
+    monkeypatch.setattr(PlanClock, "affords", lambda clock, horizon: len(horizon.hours) <= 25)
     plan = gp.plan(network := mapped(), day := waves(80, 100), time_limit=1000)
-    assert len(plan.times) == 25 and "hourly" in plan.notes[0] and not faults(network, plan, day)
+    assert len(plan.times) == 25 and "these are longer" in plan.notes[0] and not faults(network, plan, day)
 
 
 def test_a_time_limit_that_leaves_no_plan_says_so():
