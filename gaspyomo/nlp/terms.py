@@ -1,6 +1,7 @@
 """Split Pyomo expressions into a constant, linear terms, and nonlinear terms that are grouped by shape."""
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pe
+from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor, replace_expressions
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
@@ -18,6 +20,13 @@ from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.templates import OPERATIONS, TemplateTape
 
 _UNDEFINED = ArithmeticError, TypeError, ValueError  # no value, or a complex one
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    **dict.fromkeys((pe.SumExpression, pe.LinearExpression, ExpressionData), lambda *terms: sum(terms)),
+    **dict.fromkeys((pe.ProductExpression, pe.MonomialTermExpression), operator.mul),
+    pe.DivisionExpression: operator.truediv,
+    pe.PowExpression: operator.pow,
+    pe.NegationExpression: operator.neg,
+}
 
 
 def value_of(expression: Any) -> float | None:
@@ -36,14 +45,14 @@ def value_of(expression: Any) -> float | None:
 
 
 def _evaluated(node: Any) -> Any:
-    """Apply Pyomo's own operations by recursion, which takes half the time of its walker."""
+    """Work out sums and products by recursion, in half the time of Pyomo's walker, and leave the rest to that."""
     kind = type(node)
     if kind is VarData:
         return node.value
     if kind in native_numeric_types:
         return node
-    if node.is_expression_type():
-        return node._apply_operation([_evaluated(argument) for argument in node.args])
+    if operation := _ARITHMETIC.get(kind):
+        return operation(*map(_evaluated, node.args))
     return pyo.value(node, exception=False)
 
 

@@ -1,4 +1,4 @@
-"""Check the values on a Pyomo model with Pyomo's own evaluation. Only the tolerances come from the compiled form."""
+"""Check the values on a Pyomo model by its own expressions. Only the tolerances come from the compiled form."""
 
 import math
 from collections.abc import Iterator

@@ -42,6 +42,7 @@ from gaspyomo.studies.planning.settings import (
     TRIAL_TOLERANCE,
     UNEXPLAINED_FACTOR,
     USER_INTEGER_SOLVES,
+    WELL_MET,
 )
 
 Name = tuple[str, Any]  # a family of variables, and an index
@@ -255,7 +256,7 @@ class HorizonNlp:
             self.solves += 1
             run = partial(self.solver.solve, lower, upper, deadline=self.deadline, only=only)
             solution = run(start, TRIAL, cutoff=cutoff)
-            if solution.ending == "iteration limit" and FEASIBLE < _miss(solution, only) < NEARLY_MET:
+            if solution.ending == "iteration limit" and WELL_MET < _miss(solution, only) < NEARLY_MET:
                 settled = replace(run(solution.x, SETTLE), multipliers=solution.multipliers)
                 solution = min(solution, settled, key=lambda found: _miss(found, only))
             is_enough = self.is_late or (self.is_large and _miss(solution, only) <= TRIAL_TOLERANCE)
@@ -282,10 +283,10 @@ class HorizonNlp:
         return replace(self.solve(x, (bounds[0], upper), HUGE_CUTOFF, only), is_firm=True)
 
     def finish(self, trial: PlanPoint) -> PlanPoint:
-        """Return a plan as Ipopt leaves it, with nothing missing; or as it was, if that is no worse."""
+        """Return a plan with nothing missing, as Ipopt leaves it if that is better. A large one stays, if it can."""
         lower, upper = self.bounds(trial.x, is_elastic=False)
         lower[self.is_integer] = upper[self.is_integer] = np.rint(trial.x)[self.is_integer]
-        best = self.as_it_is(trial.x.clip(lower, upper))
+        best = self._trial(self.solver.as_given(trial.x.clip(lower, upper)), WELL_MET if self.is_large else FEASIBLE)
         for options in (SETTLE, LAST, CAREFUL) if self.is_large else (LAST, CAREFUL):
             if not self.is_late and (not best.is_plan or (options is LAST and not self.is_large)):
                 solution = self.solver.solve(

@@ -2,6 +2,7 @@
 
 from gaspyomo.kernels.arrays import InteriorOptions
 from gaspyomo.nlp.local import LocalOptions, near_start
+from gaspyomo.nlp.verify import TOLERANCE
 
 # Gas that is missing or left over. Its price in the scaled objective is some 3 MW for each kg/s.
 SLACK_PENALTY = 300.0
@@ -20,7 +21,8 @@ TRIAL = LocalOptions(
 SETTLE = LocalOptions(  # a point that nearly meets its rows
     InteriorOptions(barrier=1e-6, push=1e-7, violation=1e-9, gap=1e-2, iterations=20, damping=1e2), None
 )
-NEARLY_MET = 1e-3  # by a row, scaled
+WELL_MET = 0.8 * TOLERANCE  # by a row, scaled: its point can be verified
+NEARLY_MET = 1e-3  # likewise: a few more steps may meet it
 TRIAL_TOLERANCE = 1e-5  # of a row, scaled
 LARGE_NLP = 10_000  # columns, from which Ipopt takes too long to be asked about a point that meets all rows
 LAST = LocalOptions(

@@ -14,7 +14,7 @@ from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import values
-from gaspyomo.nlp.verify import violations
+from gaspyomo.nlp.verify import Violation, violations
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.check import TOLERANCE
 from gaspyomo.studies.planning.tables import tables_at
@@ -29,6 +29,7 @@ class Instant:
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
         self._form: object = None
+        self._was_broken = False
         self.block: pyo.Block
         self._pipes = {part: pipe for pipe, parts in horizon.cells.parts.items() for part in parts}
         self._inner = {point for points in horizon.cells.points.values() for point in points[1:-1]}
@@ -80,10 +81,10 @@ class Instant:
                 block.packing[node.id].set_value(packed)
             if node.id in block.recycled:
                 block.recycled[node.id].set_value(lost)
-        broken = []
-        if faults := violations(block, TOLERANCE):
-            content = off_limits(column_map, point)
-            broken = list(self._of_elements(breaches(column_map, point, content, faults, {})))
+        broken = self._breaches(point, []) if self._was_broken else []  # these spare the slow check of all rows
+        if not broken and (faults := violations(block, TOLERANCE)):
+            broken = self._breaches(point, faults)
+        self._was_broken = bool(broken)
         tables = tables_at(block, self._horizon.network)
         return tables, [*barred_modes(self._period, tables), *broken, *self._unkept_nominations(supply)]
 
@@ -91,6 +92,10 @@ class Instant:
     def hourly_cost(self) -> float:
         """The steady objective at the last point that was read."""
         return float(pyo.value(self.block.hourly_cost))
+
+    def _breaches(self, point: Point, faults: list[Violation]) -> list[Row]:
+        content = off_limits(self.column_map, point)
+        return list(self._of_elements(breaches(self.column_map, point, content, faults, {})))
 
     def _of_elements(self, broken: list[Row]) -> Iterator[Row]:
         """A cell's limits are those of its pipe."""
