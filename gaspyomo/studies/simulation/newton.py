@@ -273,8 +273,8 @@ def _on_curve(
     inlet, outlet, flow = state
     steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
     p_in = pressures(gas, inlet + np.array([0, steps[0], 0])).tolist()
-    delivered = [max(curve(*duty), MIN_PRESSURE) for duty in zip(p_in, (flow, flow, flow + steps[1]), strict=True)]
-    potential = gas.potential(np.array(delivered)) + min(inlet, 0.0)
+    delivered = np.array([curve(*duty) for duty in zip(p_in, (flow, flow, flow + steps[1]), strict=True)])
+    potential = gas.potential(delivered.clip(min=MIN_PRESSURE)) + p_in[0] * delivered.clip(max=0) + min(inlet, 0.0)
     by_inlet, by_flow = (potential[1:] - potential[0]) / steps
     return potential[0] - outlet, (by_inlet or 1.0, -1.0, min(by_flow, -FLATTEST))
 
@@ -361,11 +361,12 @@ def solved_state(
             unknowns[: system.nodes + len(system.carrying)] = np.append(start.potential, start.flow[system.carrying])
         else:  # with no flow a pipe has no slope, so the first step takes all pipes as linear
             unknowns += np.nan_to_num(newton.step(*newton.equations(unknowns, newton.size / 3, suctions)))
+        first = unknowns
         unknowns, residual = (
-            newton.with_speeds(unknowns, suctions)
-            if system.controls.machines and not storage
-            else newton.solve(unknowns)
+            newton.with_speeds(first, suctions) if system.controls.machines and not storage else newton.solve(first)
         )
+        if residual is not None and system.controls.curves:  # shorter steps stick at the edge of a steep curve
+            unknowns, residual = newton.solve(first, limit=PATIENCE, shortens=False)
     potential, flow, fed = system.split(unknowns)
     if residual is not None:
         raise _unsettled(system, np.abs(np.nan_to_num(residual[system.nodes :][: len(system.arcs)], nan=np.inf)))
@@ -427,7 +428,7 @@ class _Newton:
         return (unknowns, None) if residual is None and unknowns[:nodes].min() < 0 else self.solve(unknowns)
 
     def solve(
-        self, unknowns: Array, suctions: Array | None = None, limit: int = ITERATIONS
+        self, unknowns: Array, suctions: Array | None = None, limit: int = ITERATIONS, *, shortens: bool = True
     ) -> tuple[Array, Array | None]:
         """Return where it ends, and what the equations are off by there unless they are met."""
         nodes = self._system.nodes
@@ -435,7 +436,7 @@ class _Newton:
         residual, slopes = self.equations(unknowns, 0.0, suctions)
         stuck = 0
         tolerance = self._looseness * EQUATION_TOLERANCE
-        is_curved = self._system.controls.machines or self._system.controls.curves
+        is_curved = shortens and (self._system.controls.machines or self._system.controls.curves)
         for iteration in range(limit):
             check_deadline()
             level = max(self.level, np.abs(unknowns[:nodes]).max())

@@ -17,10 +17,12 @@ from gaspyomo.network.physics.gas import Gas
 from gaspyomo.studies.simulation.newton import head_on_line, sets_flow
 
 PISTON_SLOPE = 1e-3  # of its largest flow: the range in which a piston's head falls to nothing
+SHARP = 5e-4  # of that range, by which a piston may pass its largest flow before it gives way
 EXACT = 1e-10  # relative, of a root
 LEAST_FLOW = 1e-6
 DROOP = 0.003  # of the head, from no flow to the surge line; units side by side share their flow by it there
 BACKFLOW_RISE = 0.05  # bar for each kg/s that a trial state sends back, so that such a state can be found and refused
+OVERFLOW_FALL = 0.5  # likewise, bar for each kJ/kg by which a piston's head is below 0
 Machines = Sequence[tuple[Compressor, int]]
 """The types that run side by side, with their counts."""
 
@@ -47,9 +49,12 @@ class Capability:
         self._inlet, self._outlet = station.losses(network.gas)
         self._stages = {option: _stages(network, station, option) for option in options}
 
-    def most(self, p_in: float, flow: float) -> Reach:
-        """Return the highest outlet pressure for an inlet pressure and a flow."""
-        most_head = partial(_shared_head, self._most_head)
+    def most(self, p_in: float, flow: float, *, is_sharp: bool = False) -> Reach:
+        """Return the highest outlet pressure for an inlet pressure and a flow.
+
+        A piston's falls steeply just below its largest flow or, if it `is_sharp`, just above.
+        """
+        most_head = partial(_shared_head, partial(self._most_head, 1 + PISTON_SLOPE * (1 + SHARP) if is_sharp else 1.0))
         return max(self._outlet_pressure(stages, most_head, p_in, flow) for stages in self._stages.values())
 
     def least(self, p_in: float, flow: float) -> Reach:
@@ -72,17 +77,19 @@ class Capability:
         backflow = max(-flow, 0.0)
         flow = max(flow, LEAST_FLOW)
         pressure = self._suction(p_in, flow)
+        beyond = BACKFLOW_RISE * backflow
         for machines in stages:
             head, limit = head_of(machines, flow, pressure)
-            pressure *= self._gas.at(pressure).ratio(head)
-        return Reach(float(pressure - self._outlet.below(self._gas, pressure, flow)) + BACKFLOW_RISE * backflow, limit)
+            pressure *= self._gas.at(pressure).ratio(max(head, 0.0))
+            beyond += OVERFLOW_FALL * min(head, 0.0)
+        return Reach(float(pressure - self._outlet.below(self._gas, pressure, flow)) + beyond, limit)
 
-    def _most_head(self, unit: Compressor, flow: float, suction: float) -> Reach:
+    def _most_head(self, reach: float, unit: Compressor, flow: float, suction: float) -> Reach:
         gas = self._gas.at(suction)
         box = unit.box(gas)
         density = self._gas.density(suction)
         if box.speed is None or sets_flow(self._gas, unit):
-            return self._most_at_one_efficiency(unit, flow, suction)
+            return self._most_at_one_efficiency(reach, unit, flow, suction)
         ratio_max = getattr(unit, "ratio_max", None)
 
         def head_at(speed: float) -> tuple[float, float]:
@@ -111,8 +118,8 @@ class Capability:
         speed = _root(lambda speed: worst(speed).value, slowest, fastest)
         return Reach(self._head_at_speed(unit, speed, flow, suction), worst(speed).limit)
 
-    def _most_at_one_efficiency(self, unit: Compressor, flow: float, suction: float) -> Reach:
-        """Return the most head of a unit with no map, or of a piston."""
+    def _most_at_one_efficiency(self, reach: float, unit: Compressor, flow: float, suction: float) -> Reach:
+        """Return the most head of a unit with no map, or of a piston, which has none at `reach` times its flow."""
         gas = self._gas.at(suction)
         density = self._gas.density(suction)
         box = unit.box(gas)
@@ -128,7 +135,7 @@ class Capability:
                 Reach((allowed / self._gas.temperature - 1) * efficiency / gas.warming(1.0), "temperature_max")
             )
         if box.speed:
-            heads.append(Reach(box.head[1] * max(1 - flow / most, 0.0) / PISTON_SLOPE, "speed_max"))
+            heads.append(Reach(box.head[1] * (reach - flow / most) / PISTON_SLOPE, "speed_max"))
         return min(heads)
 
     def _least_head(self, machines: Machines, flow: float, suction: float) -> Reach:

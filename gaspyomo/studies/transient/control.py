@@ -49,7 +49,7 @@ class FullyOpen:
         self._regulator = regulator
         self._inlet, self._outlet = regulator.losses(self._gas)
 
-    def most(self, p_in: float, flow: float) -> Reach:
+    def most(self, p_in: float, flow: float, *, is_sharp: bool = True) -> Reach:
         """Return the outlet pressure when it is fully open."""
         flow = max(flow, 0.0)
         upstream = p_in - self._inlet.below(self._gas, p_in, flow)
@@ -145,7 +145,7 @@ class Control:
                 continue
             over = overshoot(system, target, state, size)
             if regime is Regime.SET_POINT:
-                if p_out > (1 + NOISE) * capability.most(p_in, flow).value:
+                if p_out > (1 + NOISE) * capability.most(p_in, flow, is_sharp=True).value:
                     changes[number] = Regime.MOST
                 elif p_out < (1 - NOISE) * capability.least(p_in, flow).value:
                     changes[number] = Regime.LEAST
