@@ -106,13 +106,14 @@ DAYS = {
 
 
 def _alone(day: Day, shared: Path, release: Path | None = None) -> Row:
-    """Plan in a new process, for its peak memory. The plain laws are those of the release."""
+    """Plan in a new process, for its peak memory. The plain laws and the end "total" are the release's own."""
     reading: dict[str, Any] = {"path": str(shared / day.case)}
     if day.nomination:
         reading |= {"scenario": str(shared / day.nomination)} | ({} if release else {"conventions": PLAIN_PHYSICS})
     profile = str(shared / day.profile) if isinstance(day.profile, str) else day.profile.to_dict("list")
+    end = {} if release else {"end": "total"}
     script = Path(__file__).with_name("one_plan.py")
-    command = [sys.executable, str(script), json.dumps(reading), json.dumps({"profile": profile, **day.how})]
+    command = [sys.executable, str(script), json.dumps(reading), json.dumps({"profile": profile, **end, **day.how})]
     environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
     try:
         run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, timeout=GIVE_UP, check=True)

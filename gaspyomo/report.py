@@ -156,18 +156,18 @@ def _design_sections(design: Design, units: Units) -> dict[str, Section]:
 
 
 def _plan_sections(plan: Plan, units: Units) -> dict[str, Section]:
-    sections = {"Assumed": Section(bullets=plan.notes)}
+    tables = plan.findings(units)
+    faults = [title for title in ("broken limits", "giving way", "broken today") if title in tables]
+    sections = {title.capitalize(): Section(tables=_captioned(tables[title])) for title in faults}
+    sections["Assumed"] = Section(bullets=plan.notes)
     if not plan.times:
         return sections
-    tables = plan.findings(units)
     bar_count = len(plans.bars(plan))
     chart = (
         [_picture("Which units run", (WIDTH, 1.7 + 0.3 * bar_count), plans.running_units, plan)] if bar_count else []
     )
     line_pack = _picture("Line pack", (WIDTH, 4), plans.line_pack, plan, units=units)
     pressures = _picture("Pressures against their limits", (WIDTH, 4.4), plans.pressures, plan, units=units)
-    faults = [title for title in ("broken limits", "giving way", "broken today") if title in tables]
-    sections = {title.capitalize(): Section(tables=_captioned(tables[title])) for title in faults} | sections
     return sections | {
         "Line pack": Section(pictures=[line_pack]),
         "Pressures": Section(pictures=[pressures]),

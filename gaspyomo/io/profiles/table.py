@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gaspyomo.core.display import counted
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.units import is_unit_of
 from gaspyomo.io.notes import assumed, left_out, note
@@ -333,10 +334,16 @@ def from_table(grid: Grid, network: Network) -> Profile:
     ramps = {}
     steps = {}
     set_points = {}
+    scheduled = {key.id for key in entries if key.table == "stations" and key.key.startswith("set_")}
+    for key in [key for key in entries if key.key == "units" and key.id in scheduled]:  # those that run, then
+        if key._replace(key="set_units") not in entries:
+            entries[key._replace(key="set_units")] = entries.pop(key)
     for key, listed in entries.items():
         _require_apart(key, listed)
         if key.key == "supply":
             _require_finite_flows(key, listed)
+        if key.key == "set_units":
+            _require_installed(key, listed, network)
         if key.key in HELD_UNTIL_NEXT:
             set_points[key] = Series(np.array([entry.start for entry in listed]), [entry.value for entry in listed])
             continue
@@ -358,6 +365,13 @@ def from_table(grid: Grid, network: Network) -> Profile:
 
 def _name(key: Key) -> str:
     return f"{key.id} {key.key}".strip()
+
+
+def _require_installed(key: Key, listed: list[Entry], network: Network) -> None:
+    installed = next(station.max_units for station in network.stations if station.id == key.id)
+    for entry in listed:
+        if entry.value > installed:
+            raise InputError(f"station {key.id!r} has {counted(installed, 'unit')}, and cannot run {entry.value:g}")
 
 
 def _require_apart(key: Key, entries: list[Entry]) -> None:

@@ -215,8 +215,6 @@ class Plan(Outcome):
 
     def findings(self, units: Units = OURS) -> dict[str, Table]:
         """Return the network's totals by time, each station's duty, and the switches."""
-        if not self.times:
-            return {}
         tables = {
             "broken limits": _timed(self, self._violations, units),
             "giving way": _timed(self, self._giving_way, units),
@@ -224,6 +222,8 @@ class Plan(Outcome):
         if self.today is not None and not self.is_simulation:
             tables["broken today"] = _timed(self.today, self.today._violations, units)
         tables = {title: table for title, table in tables.items() if table.rows}
+        if not self.times:
+            return tables
         overview, switches = (_by_clock(self, table) for table in (_overview(self).shown(units), _switches(self)))
         return tables | {"overview": overview, "duties": _duties(self, units), "switches": switches}
 

@@ -136,8 +136,8 @@ class _Grid:
 
 PROMISED = np.array([0.5, 0.01, 0.005])  # bar at the outlet; shares of the line pack in the replay, and by the flows
 SWITCHING = 0.3  # h; a switch in a shorter step would only be more of a shock
-WORDS = (
-    "its outlet pressure is {:.2f} bar from the replay's",
+WORDS = (  # in mbar, since a figure in bar would be shown as a gauge pressure
+    "its outlet pressure is {:,.0f} mbar from the replay's",
     "its line pack is {:.2%} from the replay's",
     "its line pack is {:.2%} from what its flows add up to",
 )
@@ -194,7 +194,7 @@ class ReplayErrors(NamedTuple):
         broken = sorted(zip(*np.nonzero(shares > 1), strict=True), key=lambda place: -shares[place])
         return [
             f"at {self.hours[times[kind, pipe]]:g} h, pipe {self.pipes[pipe]!r}: "
-            + WORDS[kind].format(self.errors[kind, pipe].max())
+            + WORDS[kind].format(self.errors[kind, pipe].max() * (1 if kind else 1000))
             for kind, pipe in broken
         ]
 

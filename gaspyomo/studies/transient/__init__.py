@@ -8,7 +8,9 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,10 @@ from gaspyomo.core.progress import logger
 from gaspyomo.io.results.plan import Failure, Plan, PlanTables, series
 from gaspyomo.io.results.result import rows
 from gaspyomo.io.results.tables import Row
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.horizon import UNSTATED_STOCK, Horizon, StartState, accumulated, with_times
+from gaspyomo.network.horizon import SHORTEST_STEP, UNSTATED_STOCK, Horizon, StartState, accumulated, with_times
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Profile
 from gaspyomo.studies.case import Case
@@ -37,6 +40,8 @@ from gaspyomo.studies.transient.run import Moment, Simulation, over_time
 from gaspyomo.studies.transient.schedule import Schedule, schedule_of
 
 LEVELS = "a set pressure at a node whose flow is nominated only gives the start; the line pack takes up the rest"
+COLLAPSE = 0.5  # of a node's least pressure
+SHOCK = 0.1  # h, in which no grid follows the wave from a bypass or a valve that opens
 CLOSE_STOCK = 1e-6  # of a working volume
 
 
@@ -55,7 +60,10 @@ def horizon_for(schedule: Schedule) -> Horizon:
     if plan is not None and request.step is None and not request.trip and _covers(plan, horizon.profile):
         return replace(horizon, hours=np.array(plan.times), balanced_as=plan.end, **plan._grid)
     rows = sorted({hour for values in horizon.profile.set_points.values() for hour in values.hours.tolist()})
-    return replace(horizon, hours=with_times(horizon.hours, rows))
+    jumps = [horizon.hours[1]] if request.trip else []
+    for modes in (values for key, values in horizon.profile.steps.items() if key.key == "modes"):
+        jumps += [hour for hour, (old, new) in zip(modes.hours[1:], pairwise(modes.values), strict=True) if old != new]
+    return replace(horizon, hours=_calmed(with_times(horizon.hours, rows), jumps))
 
 
 def _covers(plan: Plan, profile: Profile) -> bool:
@@ -79,24 +87,46 @@ def simulated_day(horizon: Horizon) -> tuple[Plan, Horizon]:
         if not plan.times:
             return plan, horizon
         errors = ReplayErrors.of(horizon.network, np.array(plan.times), plan._tables, "free")
-        plan = replace(plan, replay_miss=float(errors.errors[0].max(initial=0.0)))
         trusted = errors.until(plan.times[0] + _trusted_hours(plan))
+        trusted = trusted._replace(errors=trusted.errors * ~_is_shocked(plan, trusted.hours))
+        plan = replace(plan, replay_miss=float(trusted.errors[0].max(initial=0.0)))
         if trusted.worst <= REPLAY_MARGIN or horizon.balanced_as or turn == MAX_REFINEMENTS:
             break
         finer = trusted.finer(
             replace(horizon, hours=trusted.hours), REPLAY_MARGIN / 2, np.zeros(len(trusted.hours) - 1, bool)
         )
-        horizon = replace(finer, hours=np.union1d(finer.hours, horizon.hours))
+        horizon = replace(finer, hours=_calmed(np.union1d(finer.hours, horizon.hours), _new_modes(plan)))
     if (faults := trusted.faults()) and plan.failure is None:
         cause = f"it does not agree with its replay on a finer grid: {faults[0]}"
         plan = replace(plan, status="violated", failure=Failure(cause, remedies=("take shorter steps",)))
     return plan, horizon
 
 
+def _new_modes(plan: Plan) -> Array:
+    """Return the times at which a link has another mode than before."""
+    modes = [values for table in ("stations", "valves") for values in series(plan, table, "mode").values()]
+    by_time = np.array(modes).reshape(-1, len(plan.times))
+    return np.array(plan.times[1:])[(by_time[:, 1:] != by_time[:, :-1]).any(axis=0)]
+
+
+def _calmed(hours: Array, jumps: Iterable[float]) -> Array:
+    """Where a pressure jumps, the flows would ring for hours. A shortest step after it prevents that."""
+    return with_times(hours, [hour + SHORTEST_STEP for hour in jumps])
+
+
+def _is_shocked(plan: Plan, hours: Array) -> Array:
+    since = hours[:, None] - _new_modes(plan)
+    return ((since >= 0) & (since < SHOCK)).any(axis=1)
+
+
 def _trusted_hours(plan: Plan) -> float:
-    """Where the pressure falls to nothing, the last hours before that are not worth a finer grid."""
+    """Where a delivery's pressure collapses, the hours after it first falls short are not worth a finer grid."""
     span = plan.times[-1] - plan.times[0]
-    return span if plan.failure is None else max(min(plan.lasts or span, span), plan.times[1] - plan.times[0])
+    has_collapsed = plan.failure is not None or any(
+        (row["kind"], row["limit"]) == ("node", "p_min") and row["value"] < COLLAPSE * row["allowed"]
+        for row in plan._violations
+    )
+    return max(min(plan.lasts or span, span), plan.times[1] - plan.times[0]) if has_collapsed else span
 
 
 def _run(horizon: Horizon, *, is_first: bool) -> Plan:

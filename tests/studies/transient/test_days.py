@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gaspyomo as gp
+from benchmarks.plans import swing
 from tests.cases import PLAIN, SHARED, needs_shared
 from tests.studies.planning.lines import DAY, assert_checker_accepts, faults, mapped, trunk, waves
 
@@ -64,6 +65,12 @@ def test_set_points_change_as_the_profile_has_them():
     )
 
 
+def test_units_beside_a_station_s_set_points_are_those_that_run():
+    profile = {"time [h]": [0, 2, 4], "cs p_out [bar]": [62, 62, 62], "cs units": [1, 2, 2], "well pressure [bar]": 50}
+    day = gp.simulate(line(station={"units": 2}), profile=profile, step=60)
+    assert day.stations["units"]["cs"].tolist() == [1, 1, 2, 2, 2]
+
+
 def test_a_broken_limit_has_the_times_at_which_the_tables_break_it():
     day = gp.simulate(line(), {**HELD, "cs": {"p_out": 57}}, profile=DAY)
     city = day.nodes["pressure"]["city"]
@@ -108,10 +115,36 @@ def test_after_a_trip_the_line_pack_falls_by_the_demand_until_the_city_falls_sho
     assert "without 'cs': the first delivery falls short at" in day.summary()
 
 
+@pytest.mark.parametrize(
+    "how",
+    [{"trip": "cs", "profile": 6}, {"profile": {"time [h]": [0, 2, 6], "cs mode": ["active", "bypass", "bypass"]}}],
+)
+def test_flows_do_not_ring_after_a_bypass_opens(how):
+    network = line(station={"modes": ["active", "bypass"]}).with_changes("city", p_min=30)
+    day = gp.simulate(network, HELD, **how)
+    rises = np.diff(day.pipes["flow_in"]["main"].loc[3:])
+    assert day.failure is None and day.replay_miss < 0.5 and (rises > 0).all()
+
+
+def test_units_that_a_station_does_not_have_are_named():
+    with pytest.raises(gp.InputError, match="station 'cs' has 1 unit, and cannot run 2"):
+        gp.simulate(line(), HELD, profile={"time [h]": [0, 2], "cs p_out [bar]": [62, 62], "cs units": [1, 2]})
+
+
 def test_a_day_ends_where_the_pressure_falls_to_nothing():
     day = gp.simulate(line(), HELD, trip="cs", profile=48)
     assert day.status == "violated" and day.times[-1] < 48 and "falls to zero" in day.failure.cause
     assert 0 < day.lasts < day.times[-1]
+
+
+@needs_shared
+@pytest.mark.slow
+def test_a_national_day_goes_on_where_a_piston_is_at_its_highest_speed():
+    network = gp.read(
+        SHARED / "national/GasLib-582.zip", scenario=SHARED / "national/GasLib-582-nominations/warm31.scn"
+    )
+    day = gp.simulate(network, gp.solve(network), profile=swing(0.1))
+    assert day.failure is None and day.times[-1] == 24 and len(day.giving_way)
 
 
 def test_too_few_set_points_are_named():
