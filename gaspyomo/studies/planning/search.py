@@ -16,6 +16,8 @@ from gaspyomo.studies.planning.schedules import ScheduleMoves, Schedules
 from gaspyomo.studies.planning.settings import (
     HOPELESS_FACTOR,
     LARGE_NLP,
+    LONG_HORIZON,
+    LONG_SHARE,
     MAX_ROUNDS,
     MAX_TRIALS,
     MIN_GAIN,
@@ -52,8 +54,10 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         self._stations_cost = 0.0  # of the best point, in the merit
         self._costs_nothing = False  # so that nothing is left to gain
         size = np.count_nonzero((nlp.lower < nlp.upper)[nlp.grid]) / len(nlp.grid)
-        share = min(TRIAL_SIZE / max(size, 1), 1.0) ** 2 if math.isinf(soft_deadline) else 1.0
-        self._trials = max(MAX_TRIALS * share, MIN_TRIALS)
+        share = min(TRIAL_SIZE / max(size, 1), 1.0) ** 2
+        if nlp.is_large:
+            share *= float(np.clip(LONG_HORIZON / np.ptp(nlp.horizon.hours), LONG_SHARE, 1.0))
+        self._trials = max(MAX_TRIALS * share, MIN_TRIALS) if math.isinf(soft_deadline) else MAX_TRIALS
 
     def from_point(self, x: Array, source: str, *, is_firm: bool = False) -> None:
         """Try a point's choices, with all safeguards. See `PlanPoint` for `is_firm`."""

@@ -50,6 +50,8 @@ MIN_GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
 SWITCH_HOURS = 0.05  # of a running station's mean cost, that a change must gain even where starts are free
 MAX_TRIALS = 120  # solves of the whole horizon; fewer where a time has more free variables than TRIAL_SIZE
 TRIAL_SIZE = 200
+LONG_HORIZON = 36.0  # h; beyond it each time takes longer in a solve, and a large NLP gets fewer trials for that
+LONG_SHARE = 0.25  # of them, at least
 MIN_TRIALS = 4
 MORE_WITHOUT_PLAN = 30  # trials, beyond twice the usual ones; fewer on an NLP of more than 4 × LARGE_NLP
 

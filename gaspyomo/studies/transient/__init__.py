@@ -116,7 +116,7 @@ def _calmed(hours: Array, jumps: Iterable[float]) -> Array:
 
 def _is_shocked(plan: Plan, hours: Array) -> Array:
     since = hours[:, None] - _new_modes(plan)
-    return ((since >= 0) & (since < SHOCK)).any(axis=1)
+    return np.asarray(((since >= 0) & (since < SHOCK)).any(axis=1))
 
 
 def _trusted_hours(plan: Plan) -> float:
