@@ -44,12 +44,8 @@ def _print(text: str) -> None:
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
-READ_LATER = (
-    "start",
-    "set_points",
-    "profile",
-    "costs",
-)  # the options whose files may be read after the outputs are checked
+# The options whose files may be read after the outputs are checked.
+READ_LATER = "start", "set_points", "profile", "costs"
 WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan", "expand"
 
 

@@ -24,12 +24,12 @@ from gaspyomo.network.data import HOUR, supply_money
 from gaspyomo.network.horizon import (
     FUEL_SHARE,
     REFILLING_ENDS,
-    UNSTATED_STOCK,
     Budget,
     Horizon,
     PipeCells,
     StartState,
     allowed_withdrawals,
+    first_stock,
     pipes_behind_stations,
     thetas,
     volume_of,
@@ -101,7 +101,7 @@ def add_stocks(model: pyo.Block, scales: Scales) -> None:
     if not storages:
         return
     sizes = {node.id: min(node.working_volume, 24 * HOUR * scales.flow) for node in storages}
-    first = {node.id: UNSTATED_STOCK * node.working_volume if node.stock is None else node.stock for node in storages}
+    first = {node.id: first_stock(node) for node in storages}
     for block in model.at.values():
         add_variable(block, "stock", {node.id: (0.0, node.working_volume) for node in storages}, sizes, first)
     for node in storages:
@@ -138,9 +138,9 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
     if horizon.end in REFILLING_ENDS or horizon.leaves:
         pipes = horizon.cells.pipes.values()
         groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
-        _keep_line_pack(model, "end_full", groups, scales)
+        _keep_line_pack(model, "end_full", groups, scales, END_SLACK)
     if horizon.end == "full" or horizon.leaves:
-        _keep_line_pack(model, "end_behind", pipes_behind_stations(horizon.network), scales)
+        _keep_line_pack(model, "end_behind", pipes_behind_stations(horizon.network), scales, BEHIND_SLACK)
         _keep_stocks(model)
     elif horizon.end == "periodic" and not horizon.is_ring:
         same: dict[Any, Any] = {}
@@ -152,7 +152,7 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
         add_constraint(model, "end_periodic", same, sizes)
 
 
-def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], scales: Scales) -> None:
+def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], scales: Scales, slack: float) -> None:
     """Add a row for each group of pipes, which then ends with at least the gas that it began with, or has to leave."""
     horizon: Horizon = model.horizon
     first, *_, last = blocks_of(model)
@@ -160,7 +160,7 @@ def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], s
     sizes = {}
     for key, pipes in groups.items():
         began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
-        least = (1 - (BEHIND_SLACK if name == "end_behind" else END_SLACK)) * began
+        least = (1 - slack) * began
         if horizon.leaves:
             least = (1 - OTHER_GRID_SLACK) * sum(horizon.leaves.line_packs[pipe] for pipe in pipes)
         rows[key] = ended - least >= 0

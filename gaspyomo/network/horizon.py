@@ -30,8 +30,8 @@ THETA = 0.55  # the later time's weight in a step. At 0.5 the flows ring for eve
 SHORTEST_STEP = 10 / 3600  # h; a step this short has a weight of 1, which takes up a sudden change without ringing
 MAX_TIMES = 20_000
 PROFILE_TOLERANCE = 0.01  # of a column's largest value: how far the plan's times may miss a row of the profile
-STEADY_FLOW = 1e-4  # kg/s, by which the flows at a steady pipe's ends may differ
 PRESSURE_TOLERANCE = 1e-4  # the same for a limit on pressures, which no line pack evens out
+STEADY_FLOW = 1e-4  # kg/s, by which the flows at a steady pipe's ends may differ
 
 
 def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
@@ -287,6 +287,11 @@ ENDS = "free", "total", "full", "periodic"
 StartState = Mapping[str, Mapping[str, Mapping[str, Any]]]
 """A result's values, by table, id and key. Where it is not steady, its pipes have a `flow_in` and a `flow_out`."""
 UNSTATED_STOCK = 0.5  # of the working volume
+
+
+def first_stock(storage: Node) -> float:
+    """Return the kg with which a storage starts."""
+    return UNSTATED_STOCK * (storage.working_volume or 0.0) if storage.stock is None else storage.stock
 
 
 class Reserves(NamedTuple):

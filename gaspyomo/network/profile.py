@@ -34,6 +34,18 @@ def moment(clock: str | None, hour: float) -> datetime | None:
     return datetime.fromisoformat("2001-01-01" if clock == DAILY else clock) + timedelta(seconds=round(3600 * hour))
 
 
+def hour_on(clock: str | None, other: str | None, hour: float) -> float | None:
+    """Return the hour on a clock that another clock's hour is, or None unless both have dates."""
+    zero = moment(clock, 0.0)
+    then = moment(other, hour)
+    if zero is None or then is None or DAILY in (clock, other):
+        return None
+    if (zero.tzinfo is None) != (then.tzinfo is None):
+        zero = zero.replace(tzinfo=None)
+        then = then.replace(tzinfo=None)
+    return (then - zero) / timedelta(hours=1)
+
+
 def time_text(clock: str | None, hour: float, span: tuple[float, float]) -> str:
     """Return "7.5 h" or "07:30". Where the span is longer than a day, that has its day."""
     now = moment(clock, hour)
@@ -133,12 +145,7 @@ class Profile:
 
     def with_set_points(self, others: Mapping[Key, Series], clock: str | None) -> "Profile":
         """Return the profile with those set points of a table too that it does not give itself."""
-        shift = 0.0
-        if {clock, self.clock}.isdisjoint({None, DAILY}):
-            theirs, ours = (datetime.fromisoformat(str(text)) for text in (clock, self.clock))
-            if (theirs.tzinfo is None) != (ours.tzinfo is None):
-                theirs, ours = theirs.replace(tzinfo=None), ours.replace(tzinfo=None)
-            shift = (theirs - ours) / timedelta(hours=1)
+        shift = hour_on(self.clock, clock, 0.0) or 0.0
         own = {(key.table, key.id, _rivals_of(key.key)) for key in self.set_points}
         kept = {key: series for key, series in others.items() if (key.table, key.id, _rivals_of(key.key)) not in own}
         shifted = {key: series._replace(hours=series.hours + shift) for key, series in kept.items()}

@@ -48,14 +48,12 @@ class LocalOptions(NamedTuple):
         ipopt: For Ipopt, which follows if the compiled method is inconclusive. With None, it never does.
         tolerance: The largest scaled violation of a point that the caller can use.
         is_warm: Whether the solve starts from given multipliers.
-        retries_with_cutoff: Whether Ipopt follows even where there is a cutoff, and so a point is known already.
     """
 
     interior: InteriorOptions | None
     ipopt: Options | None
     tolerance: float = 1e-7
     is_warm: bool = False
-    retries_with_cutoff: bool = True
 
 
 class Multipliers(NamedTuple):
@@ -164,8 +162,7 @@ class LocalSolver:
         warm = warm if options.is_warm else None
         if options.interior is not None:
             solution = self._solve_interior(lower, upper, start, options.interior, deadline, cutoff, warm, only)
-            may_retry = options.retries_with_cutoff or math.isinf(cutoff)
-            if options.ipopt is None or not may_retry or not solution.is_inconclusive(cutoff):
+            if options.ipopt is None or not solution.is_inconclusive(cutoff):
                 return solution
         sub = self.subproblem(lower, upper, start, only)
         if sub is None:

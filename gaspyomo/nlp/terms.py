@@ -262,7 +262,8 @@ class Terms:
             return emit(kind, *arguments)
 
         record(term)
-        record_new = None  # type: ignore[assignment]  # noqa: F811  # or the two keep each other alive
+        # The two functions refer to each other. Without that cycle, their lists are freed at once.
+        record_new = None  # type: ignore[assignment]  # noqa: F811
         shape = tuple(tape)
         alike = self.nonlinear[shape]
         self.switches += [(shape, len(alike), slot, border) for slot, border in borders.items()]

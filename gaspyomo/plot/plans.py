@@ -191,12 +191,8 @@ def _axes(plan: Plan, ax: Axes | None, height: float) -> Axes:
 
 def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
     began = timestamp(plan, plan.times[0])
-    frame(
-        ax,
-        title,
-        "time (h)" if plan._clock is None else f"time (from {began:%Y-%m-%d})" if began else "time (hh:mm)",
-        label,
-    )
+    unit = "h" if plan._clock is None else "hh:mm"
+    frame(ax, title, f"time (from {began:%Y-%m-%d})" if began else f"time ({unit})", label)
     ax.set_xlim(plan.times[0], plan.times[-1])
     span = plan.times[-1] - plan.times[0]
     steps: list[float] = [1, 2, 3, 6] if span > 5 else [1, 2, 5]

@@ -24,7 +24,6 @@ from gaspyomo.network.data import objective_keys
 from gaspyomo.network.elements import Node
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.adapter.column_groups import mode_names
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import Method, SolveOptions, SolverAnswer, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
@@ -37,7 +36,7 @@ from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.markets import with_prices
 from gaspyomo.studies.planning.horizons import Request
 from gaspyomo.studies.simulation import simulated, with_levels
-from gaspyomo.studies.simulation.set_points import with_set_points
+from gaspyomo.studies.simulation.set_points import mode_numbers, with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
 from gaspyomo.studies.transient.saving import saving_over_time
 from gaspyomo.studies.transient.schedule import is_plan
@@ -215,8 +214,7 @@ def _point(column_map: ColumnMap, result: Result) -> Point:
     supply = np.array([row["supply"] for row in nodes])
     pipe_flow = np.array([row["flow"] for row in rows(result, "pipes").values()], dtype=float)
     flow = np.array([row["flow"] for row in links], dtype=float)
-    modes = [mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)]
-    mode = np.array(modes, dtype=int)
+    mode = mode_numbers(network, [row["mode"] for row in links])
     return Point(pressure, supply, pipe_flow, flow, mode, np.array(units, dtype=float))
 
 

@@ -161,7 +161,7 @@ class Plan(Outcome):
                 f"the plan goes from {self.times[0]:g} to {self.times[-1]:g} h, and has no hour {brief(hour)}"
             )
         position = float(np.interp(hour, self.times, np.arange(len(self.times))))
-        earlier, later = (_rows_at(self, index) for index in (math.floor(position), math.ceil(position)))
+        earlier, later = (rows_at(self, index) for index in (math.floor(position), math.ceil(position)))
         share = position % 1
         if any(_state_text(row, math.floor(position)) != _state_text(row, math.ceil(position)) for row in _links(self)):
             share = round(share)
@@ -380,7 +380,8 @@ def _links(plan: Plan) -> list[dict[str, list[Any]]]:
     return [row for table in ("stations", "regulators", "valves") for row in plan._tables.get(table, {}).values()]
 
 
-def _rows_at(plan: Plan, index: int) -> dict[str, Rows]:
+def rows_at(plan: Plan, index: int) -> dict[str, Rows]:
+    """Return the rows of the time with this number, by table and id."""
     return {
         table: {name: {key: values[index] for key, values in row.items()} for name, row in rows.items()}
         for table, rows in plan._tables.items()

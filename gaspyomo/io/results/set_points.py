@@ -89,7 +89,7 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
                 continue
             zone = forwards.popleft()
             for link in active.get(zone, ()):
-                if not (link not in done):
+                if link in done:
                     continue
                 if zones[link.from_node] != zone:
                     backwards.append(link)

@@ -92,8 +92,9 @@ class Shortlist:
         if self._is_edited:
             self._run_edited_cheaply()
             return
-        for design in self.designs if self._search.is_priced else ():
-            self._solve_scenarios(design, [name for name in design.results if self.hours(name)])
+        if self._search.is_priced:
+            for design in self.designs:
+                self._solve_scenarios(design, [name for name in design.results if self.hours(name)])
         self.designs.sort(key=self.objective)
         best = self.designs[0]
         self._solve_scenarios(best, [name for name in best.results if not self.hours(name)])

@@ -37,7 +37,9 @@ def check_design(brief: Brief, design: Design, units: Units) -> list[str]:
         running += design._hours.get(name, 0.0) * cost
     investment = math.fsum(cost * sizes.get(name, 0.0) for name, cost in project_costs(network).items())
     objective = investment if design.running_cost is None else network.build_costs.annuity * investment + running
-    for key, true in () if faults else (("investment", investment), ("objective", objective)):
+    if faults:
+        return faults
+    for key, true in ("investment", investment), ("objective", objective):
         if not math.isclose(getattr(design, key) or 0.0, true, rel_tol=TOLERANCE):
             faults.append(f"{key}: the design says {getattr(design, key)}, but it comes to {true:.9g}")
     return faults

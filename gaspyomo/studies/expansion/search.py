@@ -205,7 +205,9 @@ class DesignSearch(AnytimeSearch[Trial | None]):
     def _is_shortened(self, trial: Trial) -> bool:
         """Let NBH find modes that serve with shorter loops, and say if that gave a better design."""
         is_free = ~self.decisions.is_whole
-        for share in TRIALS.shorter if trial.sizes[is_free].any() and not self.is_priced else ():
+        if self.is_priced or not trial.sizes[is_free].any():
+            return False
+        for share in TRIALS.shorter:
             shorter = self.decisions.with_sizes(trial.x, np.where(is_free, share * trial.sizes, trial.sizes))
             x = self.tester.operated(shorter, self.deadline_now, searches=True)
             if x is not None:
@@ -387,9 +389,9 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         for project in np.flatnonzero(self._costs == 0).tolist():
             if self.best is None or not self.best.sizes[project]:
                 continue
-            x: Array | None = self.without(self.best, project)
-            if x is not None and self.decisions.keeps_own_rows(x):
-                x = self.tester.operated(x, self.deadline_now, searches=self.is_small)
+            smaller = self.without(self.best, project)
+            if self.decisions.keeps_own_rows(smaller):
+                x = self.tester.operated(smaller, self.deadline_now, searches=self.is_small)
                 trial = None if x is None else self.tester.as_trial(x, self.deadline_now)
                 is_as_good = trial and trial.objective <= self.best.objective + GAIN * abs(self.best.objective)
                 if trial and is_as_good and _key(trial.sizes) not in self.refused:

@@ -61,13 +61,8 @@ class Rounds:
     first_design_share: float = 0.85  # likewise, while it has no design
     search_seconds: float = 25.0  # without a limit, a search that has a design stops after this
     give_up_seconds: float = 40.0  # and one that has none
-    longer: tuple[float, ...] = (
-        0.0003,
-        0.001,
-        0.003,
-        0.01,
-        0.05,
-    )  # of their full length, for loops that are too short as built
+    # Shares of their full length, for loops that are too short as built.
+    longer: tuple[float, ...] = 0.0003, 0.001, 0.003, 0.01, 0.05
     alternatives: int = 3
     step_share: float = 0.3  # of the time that is left, for each step that follows the first verified design
     step_seconds: float = 6.0  # or this, without a limit

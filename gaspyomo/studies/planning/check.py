@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.core.errors import InputError, within
-from gaspyomo.io.results.plan import Plan, integral_unit, series, total
+from gaspyomo.io.results.plan import Plan, integral_unit, rows_at, series, total
 from gaspyomo.io.results.result import Result
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.plan import within_hours
@@ -40,11 +40,7 @@ def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Uni
         )
     periods = [course.at(network, hour) for hour in plan.times]
     for index, (hour, period) in enumerate(zip(plan.times, periods, strict=True)):
-        tables = plan._tables.items()
-        point = {
-            table: {name: {key: values[index] for key, values in row.items()} for name, row in rows.items()}
-            for table, rows in tables
-        }
+        point = rows_at(plan, index)
         with within(f"at {hour:g} h"):
             broken, rate = check(*_as_steady(period, point), units)
         broken = [fault for fault in broken if not fault.startswith("objective")] + list(_flow_limits(period, point))

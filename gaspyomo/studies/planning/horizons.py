@@ -6,7 +6,6 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +28,7 @@ from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, StartState, time_grid, volume_of, with_times
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import UNITS_TABLE, Place, is_set, places_named
-from gaspyomo.network.profile import DAILY, SAME_TIME, Profile, moment
+from gaspyomo.network.profile import SAME_TIME, Profile, hour_on
 from gaspyomo.network.steady_gas import ONE_GAS, require_steady_gas, with_steady_gas
 from gaspyomo.network.variations import scaled_nomination
 from gaspyomo.solvers.adapter.columns import ColumnMap
@@ -211,9 +210,8 @@ def _solved(network: Network, settings: SolveOptions) -> Result:
         steady, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
-    if steady.objective is None and time.perf_counter() > settings.started + LATE_SHARE * (
-        settings.time_limit or math.inf
-    ):
+    is_late = time.perf_counter() > settings.started + LATE_SHARE * (settings.time_limit or math.inf)
+    if steady.objective is None and is_late:
         raise OutOfTime
     return steady
 
@@ -249,13 +247,9 @@ def _handover(earlier: Plan, profile: Profile) -> float:
     """Return the hour of a plan at which a profile begins. One that counts its hours anew follows that plan's end."""
     if not earlier.times:
         raise InputError(f"this plan holds no state; its status is {earlier.status}")
-    if {earlier._clock, profile.clock}.isdisjoint({None, DAILY}):
-        began, begins = (
-            moment(*when) or datetime.min for when in ((earlier._clock, 0.0), (profile.clock, profile.first))
-        )
-        if (began.tzinfo is None) != (begins.tzinfo is None):
-            began, begins = began.replace(tzinfo=None), begins.replace(tzinfo=None)
-        return (begins - began).total_seconds() / 3600
+    by_date = hour_on(earlier._clock, profile.clock, profile.first)
+    if by_date is not None:
+        return by_date
     is_within = earlier.times[0] + SAME_TIME < profile.first <= earlier.times[-1]
     return profile.first if is_within else earlier.times[-1]
 

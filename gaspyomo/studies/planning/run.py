@@ -149,9 +149,9 @@ class PlanRun:
         has_choices = wanted.profile.steps or any(
             len(link.modes) > 1 or getattr(link, "max_units", 1) > 1 for link in wanted.network.links
         )
-        steps = (
-            COARSE_STEPS if is_pressed or (has_choices and self._is_large) else COARSE_STEPS[-1:] if has_choices else ()
-        )
+        if not (is_pressed or has_choices):
+            return []
+        steps = COARSE_STEPS if is_pressed or self._is_large else COARSE_STEPS[-1:]
         horizons = [wanted]
         for step in reversed(steps):
             horizon = times_of(wanted, step)

@@ -24,7 +24,8 @@ from gaspyomo.studies.planning.settings import (
     MIN_TRIALS,
     MORE_WITHOUT_PLAN,
     NEGLIGIBLE_COST,
-    PATIENCE,
+    PATIENCE_WITH_PLAN,
+    PATIENCE_WITHOUT_PLAN,
     SWITCH_HOURS,
     TRIAL_SIZE,
 )
@@ -77,8 +78,9 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         for times in periods.first():
             if self.has_point and (until_plan or nlp.solves >= self._trials / 2):
                 return
-            is_futile = self._costs_nothing or not self.choices.links or periods.is_like_solved(times)
-            if not (self.has_point and is_futile) and not (self.best and periods.is_hopeless(times)):
+            if self.has_point and (self._costs_nothing or not self.choices.links or periods.is_like_solved(times)):
+                continue
+            if self.best is None or not periods.is_hopeless(times):
                 self._from_period(times)
         for factor in (0.85, 0.6):
             if self.best is None:
@@ -176,7 +178,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
     def _from_period(self, times: Array, like: PlanPoint | None = None, factor: float = 1.0) -> None:
         self.spend()
         share = 0.15 if self.best else 0.4
-        values = self._periods.solve(times, share, PATIENCE[self.has_point], like, factor)
+        patience = PATIENCE_WITH_PLAN if self.has_point else PATIENCE_WITHOUT_PLAN
+        values = self._periods.solve(times, share, patience, like, factor)
         if values is None:
             return
         x = point_with_values(self.nlp, values)

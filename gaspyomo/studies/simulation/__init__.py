@@ -24,14 +24,13 @@ from gaspyomo.network.data import origin_of, units_of, with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.terms import value_of
 from gaspyomo.nlp.verify import TOLERANCE, Violation, violations
-from gaspyomo.solvers.adapter.column_groups import mode_names
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.limits import model_limits
 from gaspyomo.solvers.result import tables, unit_of
 from gaspyomo.studies.accounts import saving_between
 from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.simulation.newton import NoState
-from gaspyomo.studies.simulation.set_points import allowing, modes_of
+from gaspyomo.studies.simulation.set_points import allowing, mode_numbers, modes_of
 from gaspyomo.studies.simulation.state import needed_speeds, simulated_state
 
 
@@ -84,14 +83,11 @@ def simulated(case: Case, started: float) -> Result:
     network = case.network
     modes = modes_of(case.network)
     allowed = allowing(network, modes)
-    copy = _copy(
-        replace(case, network=replace(allowed, objective="energy") if allowed.objective == "curtailment" else allowed)
-    )
+    copy = _copy(replace(case, network=allowed))
     model = copy.model
     column_map = ColumnMap(model)
-    mode_numbers = [mode_names(link).index(mode) for link, mode in zip(allowed.links, modes, strict=True)]
     try:
-        point, x = simulated_state(column_map, np.array(mode_numbers, dtype=int))
+        point, x = simulated_state(column_map, mode_numbers(allowed, modes))
     except NoState as fault:
         diagnosis = Diagnosis(
             status="unknown", reason=str(fault), network=network, _places=fault.places, _seeks_remedies=False

@@ -79,8 +79,15 @@ def _mode(link: Link, allowed: list[str]) -> str | None:
     return "active" if getattr(link, "p_set", None) is not None else None
 
 
+def mode_numbers(network: Network, modes: list[str]) -> Array:
+    """Return the links' modes as a `Point` has them."""
+    return np.array([mode_names(link).index(mode) for link, mode in zip(network.links, modes, strict=True)], dtype=int)
+
+
 def allowing(network: Network, modes: list[str]) -> Network:
-    """Return the network with these modes among its links' own."""
+    """Return the network to simulate: with these modes among its links' own, and with no delivery to cut."""
+    if network.objective == "curtailment":
+        network = replace(network, objective="energy")
     pairs = zip(network.links, modes, strict=True)
     links = [link if mode in link.modes else replace(link, modes=(*link.modes, mode)) for link, mode in pairs]
     tables: dict[str, Any] = {

@@ -21,16 +21,14 @@ from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.garbage import collector_paused
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.plan import Failure, Plan, PlanTables, series
-from gaspyomo.io.results.result import rows
 from gaspyomo.io.results.tables import Row
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import HOUR
-from gaspyomo.network.elements import TABLES
-from gaspyomo.network.horizon import SHORTEST_STEP, UNSTATED_STOCK, Horizon, StartState, accumulated, with_times
+from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, StartState, accumulated, first_stock, with_times
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Profile
 from gaspyomo.studies.case import Case
-from gaspyomo.studies.planning.horizons import Request, horizon_of
+from gaspyomo.studies.planning.horizons import Request, horizon_of, state_of
 from gaspyomo.studies.planning.replay import ReplayErrors
 from gaspyomo.studies.planning.settings import MAX_REFINEMENTS, REPLAY_MARGIN
 from gaspyomo.studies.planning.tables import blank_plan, by_time, grid_of
@@ -77,7 +75,7 @@ def _steady_state(network: Network, profile: Profile) -> StartState:
         steady = simulated(Case.given(first), 0.0)
     if steady.objective is None:
         raise InputError(f"the first set points give no steady state: {steady.diagnosis and steady.diagnosis.reason}")
-    return {table: rows(steady, table) for table in TABLES}
+    return state_of(steady)
 
 
 def simulated_day(horizon: Horizon) -> tuple[Plan, Horizon]:
@@ -174,8 +172,7 @@ def _add_stocks(horizon: Horizon, tables: PlanTables, broken: list[list[Row]]) -
             continue
         row = tables["nodes"][node.id]
         given = HOUR * accumulated(horizon.hours[: len(broken)], np.array(row["supply"]))
-        first = UNSTATED_STOCK * node.working_volume if node.stock is None else node.stock
-        row["stock"] = (first - given).tolist()
+        row["stock"] = (first_stock(node) - given).tolist()
         for limits, stock in zip(broken, row["stock"], strict=True):
             allowed = min(max(stock, 0.0), node.working_volume)
             if abs(stock - allowed) > CLOSE_STOCK * node.working_volume:

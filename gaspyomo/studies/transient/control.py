@@ -155,12 +155,15 @@ class Control:
                 if over < -NOISE and can_deliver:
                     changes[number] = Regime.SET_POINT
             else:
-                self.limits[number] = getattr(capability, regime.value)(p_in, flow).limit
+                self.limits[number] = _reach(capability, regime, p_in, flow).limit
                 if (over if regime is Regime.MOST else -over) > NOISE:
                     changes[number] = Regime.SET_POINT
         return {number: regime for number, regime in changes.items() if regime in self.possible}
 
 
 def _outlet(capability: Capability | FullyOpen, regime: Regime, p_in: float, flow: float) -> float:
-    reach = capability.most(p_in, flow) if regime is Regime.MOST else capability.least(p_in, flow)
-    return reach.value
+    return _reach(capability, regime, p_in, flow).value
+
+
+def _reach(capability: Capability | FullyOpen, regime: Regime, p_in: float, flow: float) -> Reach:
+    return capability.most(p_in, flow) if regime is Regime.MOST else capability.least(p_in, flow)

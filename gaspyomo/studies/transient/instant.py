@@ -1,7 +1,6 @@
 """The plan's Pyomo model of one time, on which each state of a simulation is checked and read."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -38,8 +37,6 @@ class Instant:
         """Give the model a time's nomination and limits. Its links can be in these modes."""
         self._period = period
         allowed = allowing(period, modes)
-        if allowed.objective == "curtailment":
-            allowed = replace(allowed, objective="energy")
         network = self._horizon.cells.network(allowed)
         form = form_of(allowed)
         if form == self._form:
@@ -86,6 +83,7 @@ class Instant:
             broken = self._breaches(point, faults)
         self._was_broken = bool(broken)
         tables = tables_at(block, self._horizon.network)
+        self._restore_nominations()
         return tables, [*barred_modes(self._period, tables), *broken, *self._unkept_nominations(supply)]
 
     @property
@@ -105,12 +103,16 @@ class Instant:
             elif row["kind"] != "node" or row["element"] not in self._inner:
                 yield row
 
+    def _restore_nominations(self) -> None:
+        for node in self._period.nodes:
+            low, high = node.supply_range
+            if low == high:
+                self.block.supply[node.id].set_value(low, skip_validation=True)
+
     def _unkept_nominations(self, supply: Array) -> Iterator[Row]:
         """A fixed supply has no bounds on the model."""
         for node, value in zip(self._period.nodes, supply.tolist(), strict=False):
             low, high = node.supply_range
-            if low == high:
-                self.block.supply[node.id].set_value(low, skip_validation=True)
             if low == high and abs(value - low) > TOLERANCE * max(abs(low), 1.0):
                 limit = "supply_max" if value > low else "supply_min"
                 yield {

@@ -21,9 +21,8 @@ from gaspyomo.network.elements import Regulator
 from gaspyomo.network.horizon import Horizon, thetas
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Key
-from gaspyomo.solvers.adapter.column_groups import mode_names
 from gaspyomo.studies.simulation.newton import Controls, Equations, NoState, SteadyState, Storage, Target
-from gaspyomo.studies.simulation.set_points import controls_of, modes_of
+from gaspyomo.studies.simulation.set_points import controls_of, mode_numbers, modes_of
 from gaspyomo.studies.simulation.state import with_units
 from gaspyomo.studies.simulation.structure import determined, idle_pressures, shared_flows
 from gaspyomo.studies.transient.capability import Capability
@@ -96,11 +95,8 @@ class Simulation:
         network = self._horizon.profile.scheduled(period, hour)
         modes = modes_of(network, quietly=step is not None)
         self._instant.move_to(period, modes)
-        mode = np.array(
-            [mode_names(link).index(name) for link, name in zip(network.links, modes, strict=True)], dtype=int
-        )
         scheduled = self._as_scheduled(network)
-        controls = controls_of(scheduled, mode)
+        controls = controls_of(scheduled, mode_numbers(network, modes))
         if step is None and self._horizon.start is not None:
             return self._given_start(scheduled, period)
         if step is None:
@@ -147,11 +143,11 @@ class Simulation:
         start = self._horizon.start
         assert start is not None
         links = [start[f"{link.noun}s"][link.id] for link in period.links]
-        self._instant.move_to(period, [row["mode"] for row in links])
+        modes = [row["mode"] for row in links]
+        self._instant.move_to(period, modes)
         problem = self._instant.problem
         network = problem.network
         pressure, pipe_flow = self._horizon.cells.state_inside(network.gas, start)
-        mode = np.array([mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)])
         units = [station.option_of(start["stations"][station.id]) for station in network.stations]
         given = [start["nodes"].get(node.id, {}).get("supply") or 0.0 for node in network.nodes]
         supply = np.clip(given, scheduled.supply_min, scheduled.supply_max)
@@ -160,7 +156,7 @@ class Simulation:
             supply=supply,
             pipe_flow=np.array([pipe_flow[pipe.id] for pipe in network.pipes]),
             flow=np.array([row["flow"] for row in links], dtype=float),
-            mode=mode.astype(int),
+            mode=mode_numbers(network, modes),
             units=np.array(units, dtype=int),
         )
         burnt = self._instant.fuel_at(point)
