@@ -12,6 +12,7 @@ from gaspyomo.io.results.reading import calls_itself, read_plan
 from gaspyomo.io.results.set_points import set_points_of
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import holding_set_points, is_set
+from gaspyomo.network.profile import hour_on
 from gaspyomo.studies.planning.horizons import Request, profile_of, start_of
 from gaspyomo.studies.simulation.set_points import with_set_points
 
@@ -35,7 +36,9 @@ def schedule_of(network: Network, set_points: Any, request: Request, encoding: s
     if plan is not None:
         network = holding_set_points(network, {}, alone=True)
         profile = profile.with_set_points(scheduled_by(plan, network), plan._clock)
-        start = plan.at(profile.first) if start is None else start
+        if start is None:
+            by_date = hour_on(plan._clock, profile.clock, profile.first)
+            start = plan.at(profile.first if by_date is None else by_date)
     elif (over_time := read_set_points_over_time(set_points, network, encoding)) is not None:
         profile = profile.with_set_points(over_time.set_points, over_time.clock)
     elif set_points is not None:

@@ -169,6 +169,13 @@ def test_the_set_points_of_a_plan_give_the_plan_again(plan, way, tmp_path):
     assert day.nodes["pressure"].to_numpy() == pytest.approx(plan.nodes["pressure"].to_numpy(), abs=0.005)
 
 
+def test_a_plan_s_set_points_on_a_later_profile_start_from_its_state_at_that_date():
+    dated = waves(45, 125).set_axis(pd.date_range("2030-01-31 06:00", periods=25, freq="h")).iloc[:, 1:]
+    plan = gp.plan(mapped(), dated, step=30)
+    day = gp.simulate(mapped(), plan, profile=dated.iloc[3:], step=30)
+    assert day.nodes["pressure"].to_numpy() == pytest.approx(plan.nodes["pressure"].loc[3:].to_numpy(), abs=0.02)
+
+
 @pytest.mark.parametrize("hour", [9, 9.25])
 def test_a_plan_goes_on_from_the_state_of_another(plan, hour):
     rest = waves(45, 125).astype(float).set_index("time [h]").reindex([hour, *range(10, 25)], method="nearest")
